@@ -1,0 +1,84 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from trialsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARTIAL_SUFFIX = ".partial"
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a scratch path to write; it replaces `path` only once it is whole and on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Write a table whose text cells stay text when a spreadsheet opens it."""
+    safe = table.rename(columns=_as_spreadsheet_text)
+    for column in safe.columns:
+        if safe[column].dtype.kind not in "biufM":
+            safe[column] = safe[column].astype(object).map(_as_spreadsheet_text)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _as_spreadsheet_text(cell: Any) -> Any:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + cell
+    return cell
+
+
+def check_format(content: Any, path: Path, kind: str, version: int) -> None:
+    """Refuse stored content that is not a `kind` of a version that this release reads."""
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise InputError(f"{path}: format: this is not a {kind} file")
+    found = content.get("format_version")
+    if not isinstance(found, int) or not 1 <= found <= version:
+        raise InputError(
+            f"{path}: format_version: this trialsim reads up to version {version} and the file "
+            f"has {found!r}; upgrade trialsim"
+        )
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Read a JSON file that trialsim stored, checking its format and version."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged, or is not a {kind} file ({error})") from error
+    check_format(content, path, kind, version)
+    return content
