@@ -1,0 +1,87 @@
+"""Options for reading and coding a data file, shared by the commands that take one."""
+
+import csv
+
+import click
+
+from trialsim.cli.options import Command
+
+# The keywords that `reading_options` adds; `read_data` takes the same ones.
+READING = ("encoding", "separator", "decimal", "sheet", "header_row")
+
+
+def reading_options(command: Command) -> Command:
+    """Add `encoding`, `separator`, `decimal`, `sheet` and `header_row`."""
+    options = (
+        click.option(
+            "--encoding", metavar="NAME", help="Text encoding, as in cp1251.  [default: detected]"
+        ),
+        click.option(
+            "--separator",
+            metavar="CHARACTER",
+            help="Column separator, or the word tab or space.  [default: detected]",
+        ),
+        click.option(
+            "--decimal",
+            metavar="MARK",
+            help="Decimal mark: point or comma.  [default: detected]",
+        ),
+        click.option(
+            "--sheet", metavar="NAME", help="The Excel sheet or SAS data set, if there are several."
+        ),
+        click.option(
+            "--header-row",
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="The row with the column names, counted from 1.  [default: detected]",
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _parse_levels(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> dict[str, list[str]] | None:
+    levels: dict[str, list[str]] = {}
+    for value in values:
+        column, _, listed = (part.strip() for part in value.partition("="))
+        try:
+            labels = [label.strip() for label in next(csv.reader([listed], skipinitialspace=True))]
+        except csv.Error:
+            labels = []
+        if not column or len(labels) < 2 or not all(labels):
+            raise click.BadParameter(
+                f"'{value}' should be a column and two or more labels, as in response=no,yes"
+            )
+        if column in levels:
+            raise click.BadParameter(f"the levels of '{column}' are given twice")
+        levels[column] = labels
+    return levels or None
+
+
+levels_option = click.option(
+    "--levels",
+    metavar="COLUMN=A,B",
+    multiple=True,
+    callback=_parse_levels,
+    help="A column's labels in code order: the reference level or 'no event' first. Repeatable.",
+)
+
+
+def coding_options(command: Command) -> Command:
+    """Add `control`, `treated`, `levels` (a mapping or None) and `complete_cases`."""
+    options = (
+        click.option("--control", metavar="LABEL", help="The control arm's label."),
+        click.option(
+            "--treated", metavar="LABEL", help="The treated arm's label, if there are more arms."
+        ),
+        levels_option,
+        click.option(
+            "--complete-cases", is_flag=True, help="Leave out the rows that have missing values."
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
