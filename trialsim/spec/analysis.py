@@ -1,0 +1,115 @@
+"""How the model is fitted: its prior and the length of its chains."""
+
+import math
+import warnings
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from trialsim import limits
+from trialsim.errors import TrialsimWarning
+from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.values import Flag, Number, Positive, Whole
+
+# Where each preset departs from the fields' own defaults.
+_PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "fkbma": {"lambda_1": 0.1, "sigma_B": math.sqrt(20), "standardize": False},
+}
+
+# Split R-hat needs two draws in each half of a chain.
+_FEWEST_DRAWS = 4
+
+
+class Prior(Spec):
+    """The prior. Keys that are not given take the preset's values."""
+
+    preset: Literal["default", "fkbma"] = Field(
+        "default", description="The set of values that the other keys override."
+    )
+    lambda_1: Positive = Field(1.0, description="Poisson rate for the number of terms.")
+    lambda_2: Positive = Field(1.0, description="Poisson rate for each spline's number of knots.")
+    sigma_B: Positive = Field(1.0, description="Prior standard deviation of every coefficient.")
+    a_0: Positive = Field(0.01, description="Inverse-gamma shape for the noise variance.")
+    b_0: Positive = Field(0.01, description="Inverse-gamma scale for the noise variance.")
+    standardize: Flag = Field(
+        True, description="Apply the prior to a continuous outcome scaled to mean 0 and sd 1."
+    )
+    degree: Whole = Field(3, ge=1, le=limits.DEGREE, description="Degree of the B-splines.")
+    k_max: Whole = Field(9, ge=0, le=limits.KNOTS, description="Candidate knots for each spline.")
+    w: Positive | None = Field(None, description="fkbma's window for moving a knot; no effect.")
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"preset": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _apply_preset(self) -> Self:
+        self._resolve(**_PRESETS[self.preset])
+        if self.w is not None:
+            _warn("prior.w has no effect: knot moves need no window here")
+        return self
+
+
+class Mcmc(Spec):
+    """The chains at each look of a trial."""
+
+    _WARMUP_DIVISOR: ClassVar[int] = 6
+
+    iter: Whole = Field(
+        600, ge=1, le=limits.ITERATIONS, description="Iterations of each chain, warm-up included."
+    )
+    warmup: Whole = Field(100, ge=0, description="Iterations discarded; by default a sixth.")
+    thin: Whole = Field(1, ge=1, description="Keep one iteration in this many.")
+    chains: Whole = Field(1, ge=1, le=limits.CHAINS, description="Number of chains.")
+    sigma_v: Positive | None = Field(None, description="fkbma's proposal scale; no effect.")
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        self._resolve(warmup=self.iter // self._WARMUP_DIVISOR)
+        if self.warmup >= self.iter:
+            raise KeyProblem("warmup", f"must be less than iter ({self.iter}), which includes it")
+        if self.draws < _FEWEST_DRAWS:
+            raise KeyProblem(
+                "iter",
+                f"{self.iter} iterations with warmup {self.warmup} and thin {self.thin} keep "
+                f"fewer than {_FEWEST_DRAWS} draws",
+            )
+        if self.sigma_v is not None:
+            _warn("mcmc.sigma_v has no effect: this sampler has no proposal scale to tune")
+        return self
+
+    @property
+    def draws(self) -> int:
+        """Draws kept from each chain."""
+        return (self.iter - self.warmup) // self.thin
+
+
+class FitMcmc(Mcmc):
+    """The chains for a single fit, which can afford to be long."""
+
+    _WARMUP_DIVISOR: ClassVar[int] = 2
+
+    iter: Whole = Field(
+        4000, ge=1, le=limits.ITERATIONS, description="Iterations of each chain, warm-up included."
+    )
+    warmup: Whole = Field(2000, ge=0, description="Iterations discarded; by default half.")
+    chains: Whole = Field(4, ge=1, le=limits.CHAINS, description="Number of chains.")
+
+
+class Analysis(Spec):
+    """The model that is fitted at each look."""
+
+    bma: Flag = Field(True, description="Average over models; if false, every term is in.")
+    prior: Prior = Field(default_factory=Prior, description="The prior.")
+    mcmc: Mcmc = Field(default_factory=Mcmc, description="The chains.")
+    pip_cutoff: Number = Field(
+        0.1,
+        ge=0,
+        lt=1,
+        description="A marker is selected when its interaction's inclusion probability is higher.",
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, TrialsimWarning, stacklevel=2)

@@ -1,0 +1,97 @@
+"""What every spec shares: it is frozen, refuses unknown keys and compares by value."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from trialsim.errors import suggest
+
+Key = str | int
+
+
+class KeyProblem(ValueError):
+    """A fault at `key`, a path below the section that is being checked."""
+
+    def __init__(self, key: Key | tuple[Key, ...], cause: str) -> None:
+        self.key = key if isinstance(key, tuple) else (key,)
+        self.cause = cause
+        super().__init__(f"{dotted(self.key)}: {cause}" if self.key else cause)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KeyProblem, (self.key, self.cause)
+
+
+def dotted(key: tuple[Key, ...]) -> str:
+    return ".".join(shorten(str(part)) for part in key)
+
+
+def shorten(text: str, width: int = 60) -> str:
+    """A user's text, cut and escaped to sit in a one-line message."""
+    cut = text if len(text) <= width else text[: width - 3] + "..."
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in cut)
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_section(cls, given: Any) -> Any:
+        given = cls._expand(given)
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise KeyProblem(str(key), f"unknown key; {cls._hint(str(key))}")
+        return given
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        """Turn a section's short form, if it has one, into its mapping."""
+        return given
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        if key.isdigit():
+            # `{alpha: 0,3}` is two entries to YAML.
+            return "write numbers with a decimal point and no commas"
+        return suggest(key, cls.model_fields)
+
+    def _resolve(self, **values: Any) -> None:
+        """Fill in defaults that depend on other keys; they still count as not written."""
+        for key, value in values.items():
+            if key not in self.model_fields_set:
+                self.__dict__[key] = value
+
+    def _fields(self) -> dict[str, Any]:
+        return {key: self.__dict__[key] for key in type(self).model_fields}
+
+    # Cached properties live in __dict__ beside the fields. They must not reach comparisons,
+    # pickles or copies, and neither must the file's name reach comparisons.
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Spec):
+            return NotImplemented
+        return type(self) is type(other) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._fields().values()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "__dict__": self._fields()}
+
+    def __copy__(self) -> Self:
+        copy = super().__copy__()
+        object.__setattr__(copy, "__dict__", self._fields())
+        return copy
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self.__copy__()
+
+
+def fingerprint(spec: BaseModel) -> str:
+    """A SHA-256 hash of everything that the spec says, the same however its file was laid out."""
+    content = json.dumps(spec.model_dump(mode="json"), sort_keys=True, allow_nan=False)
+    return hashlib.sha256(content.encode()).hexdigest()
