@@ -1,0 +1,120 @@
+"""The parts of a rule, the digits of its limits, and its wording."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+Contains = Callable[[np.ndarray], np.ndarray]
+Ranges = tuple[tuple[float, float], ...]
+
+# A limit's last digit is worth at most this share of the marker's spread.
+_COARSEST_STEP = 1 / 80
+
+
+class RuleMarker(NamedTuple):
+    """A marker's name and, unless it is continuous, its labels in code order."""
+
+    name: str
+    levels: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Clause:
+    """Conditions that must all hold, by marker index. Ranges are closed; ends may be infinite."""
+
+    levels: dict[int, tuple[int, ...]]
+    ranges: dict[int, Ranges]
+
+    def holds(self, x: np.ndarray) -> np.ndarray:
+        result = np.ones(len(x), dtype=bool)
+        for index, codes in self.levels.items():
+            result &= np.isin(x[:, index], codes)
+        for index, ranges in self.ranges.items():
+            values = x[:, index]
+            result &= np.any([(low <= values) & (values <= high) for low, high in ranges], axis=0)
+        return result
+
+
+def admitted(clauses: Sequence[Clause], x: np.ndarray) -> np.ndarray:
+    result = np.zeros(len(x), dtype=bool)
+    for clause in clauses:
+        result |= clause.holds(x)
+    return result
+
+
+class Axis:
+    """One marker with the values seen, which decide how many digits a limit deserves."""
+
+    def __init__(self, marker: RuleMarker, values: np.ndarray) -> None:
+        self.name = marker.name
+        self.levels = tuple(marker.levels or ())
+        self.continuous = marker.levels is None
+        self.distinct, counts = np.unique(values, return_counts=True)
+        self.low, self.high = float(self.distinct[0]), float(self.distinct[-1])
+        middle = np.sort(values)[len(values) // 2]
+        self.typical = float(middle if self.continuous else self.distinct[counts.argmax()])
+
+    @cached_property
+    def recorded_digits(self) -> int | None:
+        """The decimals to which the marker was recorded, if it was rounded."""
+        for digits in range(7):
+            if np.array_equal(np.round(self.distinct, digits), self.distinct):
+                return digits
+        return None
+
+    def digits(self, at: np.ndarray) -> np.ndarray:
+        """Decimals for limits at these values: more where a skewed marker's patients crowd."""
+        count = len(self.distinct)
+        if count == 1:
+            return np.full(np.shape(at), self.recorded_digits or 0)
+        position = np.searchsorted(self.distinct, at).clip(0, count - 1)
+        reach = max(count // 10, 10)
+        first, last = np.maximum(position - reach, 0), np.minimum(position + reach, count - 1)
+        local = (self.distinct[last] - self.distinct[first]) * (count - 1) / (last - first)
+        spread = np.minimum(self.high - self.low, 2 * local)
+        digits = -np.floor(np.log10(spread * _COARSEST_STEP)).astype(int)
+        return digits if self.recorded_digits is None else np.minimum(digits, self.recorded_digits)
+
+    def rounded(self, at: np.ndarray, direction: Callable = np.rint) -> np.ndarray:
+        digits = self.digits(at)
+        up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+        # The inner rounding stops 0.29 * 100 = 28.999... from being floored to 28.
+        return direction(np.round(at * up / down, 4)) * down / up + 0.0
+
+    def slack(self, limit: float) -> float:
+        """How far a true limit may lie from this printed one: none if it has every digit."""
+        digits = int(self.digits(np.array(limit)))
+        return 0.0 if digits == self.recorded_digits else 10.0**-digits
+
+    def recordable(self, values: np.ndarray) -> np.ndarray:
+        return values if self.recorded_digits is None else np.round(values, self.recorded_digits)
+
+    def text(self, limit: float) -> str:
+        if np.isinf(limit):
+            edge, outwards = (self.low, np.floor) if limit < 0 else (self.high, np.ceil)
+            limit = float(self.rounded(np.array(edge), outwards))
+        return f"{limit:.12g}"
+
+
+def in_words(clauses: Sequence[Clause], axes: Sequence[Axis]) -> tuple[str, ...]:
+    return tuple(_line(clause, axes) for clause in clauses) or ("Nobody",)
+
+
+def _line(clause: Clause, axes: Sequence[Axis]) -> str:
+    groups = []
+    for index, codes in sorted(clause.levels.items()):
+        axis = axes[index]
+        labels = ", ".join(str(axis.levels[code]) for code in codes)
+        groups.append(
+            f"{axis.name} = {labels}" if len(codes) == 1 else f"{axis.name} in {{{labels}}}"
+        )
+    limits = []
+    for index, ranges in sorted(clause.ranges.items()):
+        axis = axes[index]
+        spans = " or ".join(f"[{axis.text(low)}, {axis.text(high)}]" for low, high in ranges)
+        ambiguous = len(ranges) > 1 and len(clause.ranges) > 1
+        limits.append(f"({axis.name} in {spans})" if ambiguous else f"{axis.name} in {spans}")
+    return ": ".join(" and ".join(part) for part in (groups, limits) if part) or "Everyone"
