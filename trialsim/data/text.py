@@ -50,7 +50,8 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
     known = marked or encoding or _wide_encoding(raw)
     text = _decode_as(raw, known, source) if known else _decode_unmarked(raw, source)
     text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_PADDING)
-    if "\x00" in text:
+    # A few zero bytes are the padding of fixed-width exports.
+    if "\x00" in text and re.search("[\x01-\x08]", text):
         raise InputError(f"{source}: is not a text file; if it is one, {_ADVICE}")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -95,7 +96,7 @@ def _decode_unmarked(raw: bytes, source: str) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        if b"\x00" in raw.rstrip(b"\x00"):
+        if re.search(b"[\x01-\x08]", raw):
             raise InputError(f"{source}: is not a text file; if it is one, {_ADVICE}") from None
     # Line by line: rows appended by another program must not garble the UTF-8 ones, or one
     # label would become two.

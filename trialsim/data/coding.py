@@ -1,0 +1,199 @@
+"""From a user's table to the numbers that the model sees."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim import limits
+from trialsim.data.cells import label_of
+from trialsim.data.columns import Column, Labels, check_frame
+from trialsim.data.degenerate import Variable, refuse_constant, refuse_copies
+from trialsim.data.levels import choose_arms, code_by, flag_levels, ignoring_case, marker_levels
+from trialsim.data.origin import source_of
+from trialsim.data.roles import Role, assign_roles
+from trialsim.data.scheme import Coding, MarkerCoding, refuse_missing
+from trialsim.errors import InputError
+
+__all__ = ["CodedData", "Coding", "MarkerCoding", "code_data"]
+
+_OTHER_ARM = -1
+
+
+@dataclass(frozen=True)
+class CodedData:
+    markers: np.ndarray  # (n, J): continuous, binary, categorical
+    treated: np.ndarray
+    outcome: np.ndarray  # NaN while pending
+    event: np.ndarray | None
+    rows: np.ndarray  # the positions in the frame that were kept
+    dropped: int  # rows of the two arms left out for missing values
+    coding: Coding
+    missing: dict[str, int] = field(default_factory=dict)  # the missing values, by column
+    other_arms: int = 0  # rows left out because they are in neither arm
+
+
+def code_data(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    treatment: str,
+    continuous: Sequence[str] = (),
+    binary: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    family: str = "continuous",
+    event: str | None = None,
+    control: Any = None,
+    treated: Any = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    complete_cases: bool = False,
+    pending_outcomes: bool = False,
+    allow_degenerate: bool = False,
+) -> CodedData:
+    """Check and code the columns of an analysis.
+
+    `levels` gives a column's labels in code order. With `pending_outcomes`, a patient with no
+    outcome is kept. `allow_degenerate` admits constant or copied markers and a constant outcome.
+    """
+    check_frame(frame)
+    markers = {"continuous": continuous, "binary": binary, "categorical": categorical}
+    arm_role, *roles = assign_roles(frame, treatment, outcome, event, family, markers, levels)
+    arms, arm_codes = _code_arms(Column(frame, treatment), arm_role, control, treated)
+    in_arms = np.flatnonzero(arm_codes != _OTHER_ARM)
+    if len(in_arms) > limits.PATIENTS:
+        raise InputError(
+            f"{source_of(frame)}: has {len(in_arms):,} patients; the limit is {limits.PATIENTS:,}"
+        )
+
+    contents = [_Content.read(frame, role, in_arms) for role in roles]
+    first_marker = 1 if event is None else 2
+    gaps = {arm_role.name: np.isnan(arm_codes[in_arms])}
+    gaps |= {content.role.name: content.gaps() for content in contents}
+    if pending_outcomes:
+        # A time without its event flag, or the reverse, is missing and not pending.
+        names = [role.name for role in roles[:first_marker]]
+        pending = np.all([gaps[name] for name in names], axis=0)
+        gaps |= {name: gaps[name] & ~pending for name in names}
+    rows = _complete_rows(frame, in_arms, gaps, complete_cases)
+    if len(rows) < len(in_arms):
+        # Only the patients analysed decide a marker's levels.
+        contents = [_Content.read(frame, role, rows) for role in roles]
+
+    arm = Variable(Column(frame, treatment, rows), arm_codes[rows], arms)
+    refuse_constant(arm, "only one arm is left once rows with missing values are left out")
+    variables = [content.coded() for content in contents]
+    response, coded_markers = variables[0], variables[first_marker:]
+    flag = variables[1] if family == "survival" else None
+    if flag and (negative := response.values < 0).any():
+        raise response.column.error(
+            f"{response.values[negative][0]:g} is negative, and a survival time cannot be", negative
+        )
+    if not allow_degenerate:
+        _refuse_degenerate(arm, response, flag, coded_markers)
+
+    matrix = np.empty((len(rows), len(coded_markers)))
+    for place, marker in enumerate(coded_markers):
+        matrix[:, place] = marker.values
+    coding = Coding(
+        outcome=roles[0].name,
+        event=roles[1].name if flag else None,
+        treatment=arm_role.name,
+        family=family,  # type: ignore[arg-type]
+        arms=arms,
+        markers=tuple(MarkerCoding(name=m.column.name, levels=m.levels) for m in coded_markers),
+        outcome_levels=(flag or response).levels,
+    )
+    return CodedData(
+        markers=matrix,
+        treated=arm.values == 1,
+        outcome=response.values,
+        event=flag.values == 1 if flag else None,
+        rows=rows,
+        dropped=len(in_arms) - len(rows),
+        coding=coding,
+        missing={name: int(gap.sum()) for name, gap in gaps.items() if gap.any()},
+        other_arms=len(frame) - len(in_arms),
+    )
+
+
+@dataclass(frozen=True)
+class _Content:
+    """A column as its role needs it: numbers, or labels that have no codes yet."""
+
+    role: Role
+    column: Column
+    cells: np.ndarray | Labels
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, role: Role, rows: np.ndarray) -> "_Content":
+        column = Column(frame, role.name, rows)
+        return cls(role, column, column.numbers() if role.is_numeric else column.labels())
+
+    def gaps(self) -> np.ndarray:
+        return self.cells.codes < 0 if isinstance(self.cells, Labels) else np.isnan(self.cells)
+
+    def coded(self) -> Variable:
+        role, column, cells = self.role, self.column, self.cells
+        if not isinstance(cells, Labels):
+            return Variable(column, cells, None)
+        if role.levels:
+            levels = role.levels
+        elif role.kind in ("binary outcome", "event flag"):
+            levels = flag_levels(column, cells, is_event=role.kind == "event flag")
+        else:
+            levels = marker_levels(column, cells, binary=role.kind == "binary marker")
+        return Variable(column, code_by(column, cells, levels), levels)
+
+
+def _code_arms(
+    column: Column, role: Role, control: Any, treated: Any
+) -> tuple[tuple[str, str], np.ndarray]:
+    """The two arms' labels, and for each row 0, 1, _OTHER_ARM or NaN."""
+    if role.levels:
+        if control is not None or treated is not None:
+            raise column.error(
+                "name the arms with --control and --treated (control=, treated=) or with "
+                "--levels (levels=), not both"
+            )
+        control, treated = role.levels
+    labels = ignoring_case(column.labels())
+    first, second = choose_arms(
+        column,
+        labels,
+        None if control is None else label_of(control),
+        None if treated is None else label_of(treated),
+    )
+    codes = [_OTHER_ARM] * len(labels.names)
+    codes[first], codes[second] = 0, 1
+    return (labels.names[first], labels.names[second]), labels.recoded(codes)
+
+
+def _complete_rows(
+    frame: pd.DataFrame, rows: np.ndarray, gaps: dict[str, np.ndarray], complete_cases: bool
+) -> np.ndarray:
+    complete = ~np.any(list(gaps.values()), axis=0)
+    if not complete.any():
+        refuse_missing(frame, rows, gaps, "no row is complete")
+    if not complete_cases:
+        advice = "to analyse the complete rows alone, give --complete-cases (complete_cases=True)"
+        refuse_missing(frame, rows, gaps, advice)
+    return rows[complete]
+
+
+def _refuse_degenerate(
+    arm: Variable, response: Variable, flag: Variable | None, markers: list[Variable]
+) -> None:
+    known = response._replace(values=response.values[~np.isnan(response.values)])
+    if not len(known.values):
+        raise response.column.error("no patient has an outcome yet")
+    if flag and not (flag.values == 1).any():
+        raise flag.column.error("there are no events, so there is no effect to estimate")
+    if not flag:
+        refuse_constant(known, "there is no effect to estimate")
+    for marker in markers:
+        refuse_constant(marker, "it carries no information; leave it out")
+    # A binary outcome can equal a marker by chance in a small trial; a measurement cannot.
+    measured = not response.levels and not flag and len(known.values) == len(response.values)
+    refuse_copies([arm, response] if measured else [arm], markers)

@@ -1,0 +1,159 @@
+"""Taking one column of a DataFrame as numbers or as labels, with errors that point at the cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.data.cells import (
+    MISSING,
+    MISSING_NUMBER,
+    Unreadable,
+    label_of,
+    plain_number,
+    quoted,
+    tidy,
+)
+from trialsim.data.notation import readings
+from trialsim.data.origin import row_name, source_of
+from trialsim.errors import InputError, suggest
+
+# Sums of squares of anything larger would overflow.
+_LARGEST = 1e100
+
+
+def check_frame(frame: object) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"the data should be a pandas DataFrame, not {type(frame).__name__}; "
+            "trialsim.read_data reads a file"
+        )
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column's distinct labels, and each row's place among them (-1 where it is missing)."""
+
+    names: list[str]
+    codes: np.ndarray
+
+    def recoded(self, codes: Sequence[float]) -> np.ndarray:
+        """Each row's entry in `codes`, which has one for each name; NaN where it is missing."""
+        return np.array([*codes, np.nan], dtype=np.float64)[self.codes]
+
+
+class Column:
+    """The column called `name`, at the given positions of the frame."""
+
+    def __init__(self, frame: pd.DataFrame, name: str, rows: np.ndarray | None = None) -> None:
+        self.frame, self.name = frame, name
+        self.place = place_of(frame, name)
+        self.rows = np.arange(len(frame)) if rows is None else rows
+        self._values = frame.iloc[:, self.place].array[self.rows]
+
+    def message(self, text: str, where: np.ndarray | None = None) -> str:
+        """`text` after the file, the column and the first row at which `where` is true."""
+        at = "" if where is None else f", {row_name(self.frame, self.rows[np.argmax(where)])}"
+        return f"{source_of(self.frame)}: column '{self.name}'{at}: {text}"
+
+    def error(self, cause: str, where: np.ndarray | None = None) -> InputError:
+        return InputError(self.message(cause, where))
+
+    def numbers(self) -> np.ndarray:
+        """Finite floats, with NaN where a value is missing."""
+        if self._values.dtype.kind in "biuf":
+            values = self._values.to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            codes, cells = self._distinct()
+            parsed = [_number(cell) for cell in cells]
+            if None in parsed:
+                place = parsed.index(None)
+                raise self.error(_why_not_a_number(cells[place]), codes == place)
+            values = np.array([*parsed, np.nan], dtype=np.float64)[codes]
+        if (huge := np.abs(values) > _LARGEST).any():
+            raise self.error(f"{values[huge][0]} is infinite or too large to analyse", huge)
+        return values
+
+    def labels(self) -> Labels:
+        """The labels, in the order of a pandas categorical or else as they first appear."""
+        codes, cells = self._distinct()
+        texts = [label_of(cell) for cell in cells]
+        numbers = [plain_number(text) for text in texts]
+        present = [text not in MISSING for text in texts]
+        unusual = [t for t, n in zip(texts, numbers, strict=True) if n is None and t not in MISSING]
+        if any(n is not None for n in numbers) and all(map(MISSING_NUMBER.fullmatch, unusual)):
+            present = [number is not None for number in numbers]
+        names: list[str] = []
+        places: dict[str | float, int] = {}
+        merged = np.full(len(texts) + 1, -1)
+        for place, (text, number) in enumerate(zip(texts, numbers, strict=True)):
+            if isinstance(text, Unreadable):
+                raise self.error(_why_not_a_number(text), codes == place)
+            if text.lower().lstrip("+-") in ("inf", "infinity") and len(unusual) < len(texts):
+                raise self.error(f"{text} is infinite", codes == place)
+            if present[place]:
+                merged[place] = places.setdefault(text if number is None else number, len(names))
+                if merged[place] == len(names):
+                    names.append(text)
+        return Labels(names, merged[codes])
+
+    @property
+    def has_own_order(self) -> bool:
+        return isinstance(self._values.dtype, pd.CategoricalDtype)
+
+    def _distinct(self) -> tuple[np.ndarray, list[Any]]:
+        try:
+            codes, cells = pd.factorize(self._values, sort=self.has_own_order)
+        except (TypeError, NotImplementedError) as error:
+            raise self.error("holds lists or other objects, not numbers or labels") from error
+        if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
+            # By its printed digits, so that a single-precision 0.1 is still the label 0.1.
+            return codes, [float(str(cell)) for cell in np.asarray(cells)]
+        return codes, list(cells)
+
+
+def place_of(frame: pd.DataFrame, name: str) -> int:
+    """The column with this name, or else the only one that differs by padding or letter case."""
+    headers = [str(header) for header in frame.columns.tolist()]
+    wanted = tidy(str(name))
+    places = [i for i, header in enumerate(headers) if tidy(header) == wanted]
+    places = places or [i for i, h in enumerate(headers) if tidy(h).casefold() == wanted.casefold()]
+    if not places:
+        hint = suggest(wanted, headers)
+        if len(headers) == 1 and "source" in frame.attrs:
+            hint += " (only one column was found: check --separator, separator=)"
+        raise InputError(f"{source_of(frame)}: there is no column '{name}'; {hint}")
+    if len(places) > 1:
+        raise InputError(
+            f"{source_of(frame)}: column '{name}': columns {places[0] + 1} and {places[1] + 1} "
+            "both have this name; rename one"
+        )
+    return places[0]
+
+
+def _number(cell: Any) -> float | None:
+    if isinstance(cell, Unreadable):
+        return None
+    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
+        return float(str(cell) if type(cell) is int else cell)
+    text = label_of(cell)
+    if text in MISSING or MISSING_NUMBER.fullmatch(text):
+        return np.nan
+    return plain_number(text)
+
+
+def _why_not_a_number(cell: Any) -> str:
+    text = label_of(cell)
+    if isinstance(text, Unreadable):
+        return f"{quoted([text])} {text.cause}"
+    if text.lower().lstrip("+-") in ("inf", "infinity"):
+        return f"{text} is infinite"
+    if readings(text):
+        return f"{quoted([text])} is text with a comma or a digit grouping; convert it to a number"
+    if not isinstance(cell, str | bytes):
+        return f"{quoted([text])} is a {type(cell).__name__}, not a number"
+    return f"{quoted([text])} is not a number; a missing value is blank, NA or ."

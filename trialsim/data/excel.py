@@ -1,0 +1,91 @@
+"""Reading the rows of an Excel workbook's sheet."""
+
+import io
+import warnings
+from contextlib import closing
+from typing import Any
+
+import openpyxl
+
+from trialsim.data.cells import quoted, tidy, unreadable
+from trialsim.data.layout import HEADER_SEARCH_ROWS, Row, choose_sheet, filled, is_number
+from trialsim.errors import InputError, TrialsimWarning
+
+_NOT_CALCULATED = "is a formula with no stored result; open the workbook in Excel and save it"
+
+
+def sheet_rows(raw: bytes, source: str, sheet: str | int | None) -> tuple[list[Row], str]:
+    """The rows of the named sheet or of the only one with data, and where they came from."""
+    try:
+        # openpyxl warns of styles and extensions that have no bearing on the values.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            closing(_open(raw, results=True)) as results,
+            closing(_open(raw, results=False)) as formulas,
+        ):
+            titles = [page.title for page in results.worksheets]
+            if sheet is None:
+                wanted = [title for title in titles if results[title].sheet_state == "visible"]
+            else:
+                wanted = [choose_sheet(titles, sheet, source)]
+            pages = {title: _rows(results[title], formulas[title]) for title in wanted}
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive fails in zipfile, zlib, XML or openpyxl.
+        raise InputError(f"{source}: is damaged, or is not an Excel workbook ({error})") from error
+    title = _only_table({title: rows for title, rows in pages.items() if rows}, source)
+    return pages[title], source if len(titles) == 1 else f"{source}, sheet '{title}'"
+
+
+def _open(raw: bytes, *, results: bool) -> Any:
+    return openpyxl.load_workbook(
+        io.BytesIO(raw), read_only=True, data_only=results, keep_links=False
+    )
+
+
+def _rows(results: Any, formulas: Any) -> list[Row]:
+    # Some programs store a wrong size, and openpyxl would stop there.
+    results.reset_dimensions()
+    formulas.reset_dimensions()
+    rows = []
+    for number, (cells, written) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
+        values = [_value(cell, entry) for cell, entry in zip(cells, written, strict=True)]
+        while values and values[-1] == "":
+            values.pop()
+        if values:
+            rows.append(Row(number, values))
+    width = max((len(row.cells) for row in rows), default=0)
+    return [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
+
+
+def _value(cell: Any, entry: Any) -> Any:
+    if cell.value is None:
+        # A formula whose result is empty text has the type "str".
+        if entry.data_type == "f" and cell.data_type == "n":
+            return unreadable(entry.value if isinstance(entry.value, str) else "=", _NOT_CALCULATED)
+        return ""
+    return tidy(cell.value) if isinstance(cell.value, str) else cell.value
+
+
+def _only_table(pages: dict[str, list[Row]], source: str) -> str:
+    if not pages:
+        raise InputError(f"{source}: is empty")
+    if len(pages) == 1:
+        return next(iter(pages))
+    tables = [title for title, rows in pages.items() if _holds_numbers(rows)]
+    if len(tables) != 1:
+        raise InputError(
+            f"{source}: has the sheets {quoted(pages)}; choose one with --sheet (sheet=)"
+        )
+    warnings.warn(
+        f"{source}: read the sheet '{tables[0]}', the only one with a table of numbers; "
+        "choose another with --sheet (sheet=)",
+        TrialsimWarning,
+        stacklevel=2,
+    )
+    return tables[0]
+
+
+def _holds_numbers(rows: list[Row]) -> bool:
+    sample = rows[: 2 * HEADER_SEARCH_ROWS]
+    return sum(len(filled(row)) > 1 and any(map(is_number, row.cells)) for row in sample) > 1

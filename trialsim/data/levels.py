@@ -1,0 +1,228 @@
+"""Which label gets which code: marker levels, yes-or-no columns and the arms."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from trialsim import limits
+from trialsim.data.cells import plain_number, quoted
+from trialsim.data.columns import Column, Labels
+from trialsim.errors import TrialsimWarning
+
+# The second level of a marker that has shown only one so far.
+UNSEEN = "(not seen)"
+
+_NO_YES = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"))
+_CODE_PREFIX = re.compile(r"^[0-9]+\s*[_:=.)\- ]\s*(?=[^\W\d])")
+_CONTROL = re.compile(
+    r"(matching |matched |active )?"
+    r"(placebo|pbo|controls?|ctrl|comparator|sham|vehicle|untreated|no treatment|soc|usual care"
+    r"|standard( of care| care| therapy| treatment)?|treatment as usual)( arm| group)?"
+)
+
+
+def _word(label: str) -> str:
+    """A label without its case, its punctuation or a sorting prefix such as the 0_ of 0_no."""
+    number = plain_number(label)
+    if number is not None:
+        return repr(number + 0.0).removesuffix(".0")
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", _CODE_PREFIX.sub("", label).casefold())
+
+
+def _truth(label: str) -> bool | None:
+    word = _word(label)
+    return next((word == pair[1] for pair in _NO_YES[:3] if word in pair), None)
+
+
+def no_yes(names: Sequence[str]) -> tuple[str, str] | None:
+    """The labels as (no, yes) if they plainly mean that. One label alone may be enough."""
+    words = {_word(name): name for name in names}
+    if len(words) != len(names):
+        return None
+    # A lone F is more often female than false.
+    for no, yes in _NO_YES if len(names) == 2 else _NO_YES[:4]:
+        if words.keys() <= {no, yes}:
+            return words.get(no, no), words.get(yes, yes)
+    return None
+
+
+def find_label(label: str, among: Sequence[str]) -> int | None:
+    """The place of `label`, or of the only label that is the same but for case or spelling of a
+    number."""
+    if label in among:
+        return among.index(label)
+    number = plain_number(label)
+    if number is not None:
+        places = [i for i, other in enumerate(among) if plain_number(other) == number]
+    else:
+        places = [i for i, other in enumerate(among) if other.casefold() == label.casefold()]
+    if not places and len(among) == 2 and no_yes(among) and _truth(label) is not None:
+        places = [i for i, other in enumerate(among) if _truth(other) == _truth(label)]
+    return places[0] if len(places) == 1 else None
+
+
+def code_by(column: Column, labels: Labels, levels: Sequence[str]) -> np.ndarray:
+    """Each row's place in `levels`, with NaN where it is missing."""
+    codes = []
+    for place, name in enumerate(labels.names):
+        code = find_label(name, levels)
+        if code is None:
+            raise column.error(
+                f"{quoted([name])} is not one of its levels, {quoted(levels, limits.LEVELS)}",
+                labels.codes == place,
+            )
+        codes.append(code)
+    return labels.recoded(codes)
+
+
+def ignoring_case(labels: Labels) -> Labels:
+    """Treat Yes and YES as one label."""
+    spellings: dict[str, str] = {}
+    for name in labels.names:
+        spellings.setdefault(name.casefold(), name)
+    places = {folded: place for place, folded in enumerate(spellings)}
+    merged = np.array([*(places[name.casefold()] for name in labels.names), -1])
+    return Labels(list(spellings.values()), merged[labels.codes])
+
+
+def in_natural_order(names: Sequence[str]) -> list[str]:
+    def key(name: str) -> tuple[bool, float, list[str | int], str]:
+        number = plain_number(name)
+        parts = re.split(r"([0-9]{1,18})", name.casefold())
+        pieces = [int(part) if place % 2 else part for place, part in enumerate(parts)]
+        return number is None, number or 0.0, pieces, name
+
+    return sorted(names, key=key)
+
+
+def marker_levels(column: Column, labels: Labels, *, binary: bool) -> tuple[str, ...]:
+    """The levels of a marker, with the reference level first."""
+    folded = ignoring_case(labels).names
+    names = folded if binary and len(folded) == 2 else labels.names
+    if pair := no_yes(names):
+        return pair
+    if len(names) > limits.LEVELS:
+        raise column.error(
+            f"has {len(names):,} different values, and a marker may have {limits.LEVELS} levels; "
+            "if it is a measurement, list it under --continuous (continuous=)"
+        )
+    levels = names if column.has_own_order else in_natural_order(names)
+    if binary and len(levels) > 2:
+        _refuse_stray_text(column, labels)
+        _warn(
+            column,
+            f"is listed as binary but has {len(levels)} levels ({quoted(levels)}), so it is "
+            "treated as categorical",
+        )
+    if len(folded) < len(labels.names):
+        reading = "the same level" if names is folded else "different levels"
+        _warn(column, f"labels that differ only in letter case are {reading}: {quoted(levels)}")
+    return (*levels, UNSEEN) if len(levels) == 1 else tuple(levels)
+
+
+def _refuse_stray_text(column: Column, labels: Labels) -> None:
+    words = [i for i, name in enumerate(labels.names) if plain_number(name) is None]
+    if words and len(labels.names) - len(words) >= 2:
+        raise column.error(
+            f"{quoted([labels.names[words[0]]])} is text among numbers; mend it, or if it is a "
+            "level, list the marker under --categorical (categorical=)",
+            labels.codes == words[0],
+        )
+
+
+def flag_levels(column: Column, labels: Labels, *, is_event: bool) -> tuple[str, ...]:
+    """The labels of a binary outcome or an event flag, as (no event, event)."""
+    labels = ignoring_case(labels)
+    names = in_natural_order(labels.names)
+    if len(names) > 2:
+        counts = np.bincount(labels.codes[labels.codes >= 0])
+        rarest = int(np.argmin(counts))
+        raise column.error(
+            f"{quoted([labels.names[rarest]])} is one of {len(names):,} different values "
+            f"({quoted(names)}), and {'an event flag' if is_event else 'a binary outcome'} has two",
+            labels.codes == rarest,
+        )
+    censored = [name for name in names if _word(name) == "censored"]
+    if is_event and len(censored) == 1:
+        return (*censored, *([name for name in names if name not in censored] or ["event"]))
+    pair = no_yes(names)
+    if pair is None:
+        first, second = [*names, "OTHER"][:2]
+        raise column.error(
+            f"has {quoted(names)}, and it is not clear which means that the event happened; list "
+            f"the event last, as in {_levels_advice(column, first, second)}"
+        )
+    if is_event:
+        _check_censoring_name(column, *pair)
+    return pair
+
+
+def _check_censoring_name(column: Column, no: str, yes: str) -> None:
+    name = str(column.name).casefold()
+    reversed_advice = _levels_advice(column, yes, no)
+    if re.search("cnsr|censor|censur", name):
+        raise column.error(
+            f"the name suggests that {yes} means censored, as in CDISC data, and not an event. "
+            f"If so, give {reversed_advice}; if {yes} is an event, give "
+            f"{_levels_advice(column, no, yes)}"
+        )
+    if "cens" in name:
+        _warn(
+            column,
+            f"{yes} is read as an event and {no} as censored; if it is the other way round, give "
+            f"{reversed_advice}",
+        )
+
+
+def _levels_advice(column: Column, first: str, second: str) -> str:
+    option = f"{column.name}={first},{second}"
+    option = f'"{option}"' if " " in option else option
+    return f"--levels {option} (levels={ {column.name: [first, second]}!r})"
+
+
+def choose_arms(
+    column: Column, labels: Labels, control: str | None, treated: str | None
+) -> tuple[int, int]:
+    """The places of the control and the treated arm among the labels."""
+    names = labels.names
+    listed = quoted(in_natural_order(names))
+    if len(names) < 2:
+        found = f"every patient is in the arm {listed}" if names else "has no values"
+        raise column.error(f"{found}, and a comparison needs two arms")
+    chosen = {}
+    for role, label in (("control", control), ("treated", treated)):
+        if label is not None:
+            place = find_label(label, names)
+            if place is None:
+                raise column.error(
+                    f"--{role} ({role}=) is {quoted([label])}, but the arms are {listed}"
+                )
+            chosen[role] = place
+    if len(chosen) == 2:
+        if chosen["control"] == chosen["treated"]:
+            raise column.error(f"the control and the treated arm are both {quoted([control])}")
+        return chosen["control"], chosen["treated"]
+    if len(names) > 2:
+        raise column.error(
+            f"has {len(names):,} arms ({listed}); choose two with --control and --treated "
+            "(control= and treated=)"
+        )
+    if chosen:
+        place = chosen["control"] if "control" in chosen else 1 - chosen["treated"]
+    elif pair := no_yes(names):
+        place = names.index(pair[0])
+    else:
+        controls = [i for i, name in enumerate(names) if _CONTROL.fullmatch(_word(name))]
+        if len(controls) != 1:
+            raise column.error(
+                f"has the arms {listed}, and it is not clear which is the control; name it with "
+                "--control (control=)"
+            )
+        place = controls[0]
+    return place, 1 - place
+
+
+def _warn(column: Column, text: str) -> None:
+    warnings.warn(column.message(text), TrialsimWarning, stacklevel=2)

@@ -1,0 +1,102 @@
+"""Checking which column the user asked to play which part in an analysis."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from trialsim import limits
+from trialsim.data.cells import MISSING, label_of, plain_number, quoted
+from trialsim.data.columns import place_of
+from trialsim.data.origin import source_of
+from trialsim.errors import InputError, suggest
+
+_OUTCOMES = {"continuous": "outcome", "binary": "binary outcome", "survival": "survival time"}
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    kind: str
+    levels: tuple[str, ...] | None = None  # as the user gave them
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("outcome", "survival time", "continuous marker")
+
+
+def assign_roles(
+    frame: pd.DataFrame,
+    treatment: str,
+    outcome: str,
+    event: str | None,
+    family: str,
+    markers: Mapping[str, Sequence[str]],
+    levels: Mapping[str, Sequence[Any]] | None,
+) -> list[Role]:
+    """The treatment, the outcome, the event flag if there is one, and then the markers."""
+    _check_family(family, event)
+    marker_roles = [
+        Role(str(name), f"{kind} marker")
+        for kind, names in markers.items()
+        for name in _list(names)
+    ]
+    if len(marker_roles) > limits.MARKERS:
+        raise InputError(f"there are {len(marker_roles):,} markers; the limit is {limits.MARKERS}")
+    roles = [Role(str(treatment), "treatment"), Role(str(outcome), _OUTCOMES[family])]
+    roles += [] if event is None else [Role(str(event), "event flag")]
+    by_place: dict[int, Role] = {}
+    for role in roles + marker_roles:
+        other = by_place.setdefault(place_of(frame, role.name), role)
+        if other is not role:
+            twice = "twice as" if other.kind == role.kind else f"both as {other.kind} and as"
+            raise InputError(
+                f"{source_of(frame)}: column '{role.name}': is named {twice} {role.kind}"
+            )
+    if levels is not None and not isinstance(levels, Mapping):
+        raise InputError("levels= should map each column to its labels, as in {'sex': ['F', 'M']}")
+    for name, labels in (levels or {}).items():
+        place = place_of(frame, name)
+        where = f"{source_of(frame)}: column '{name}': --levels (levels=)"
+        if place not in by_place:
+            raise InputError(f"{where} is given, but the analysis does not use this column")
+        by_place[place] = _with_levels(by_place[place], labels, where)
+    return list(by_place.values())
+
+
+def _list(names: Any) -> list[Any]:
+    if names is None:
+        return []
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def _check_family(family: str, event: str | None) -> None:
+    if family not in _OUTCOMES:
+        raise InputError(f"family: there is no '{family}'; {suggest(str(family), _OUTCOMES)}")
+    if family == "survival" and event is None:
+        raise InputError(
+            "a survival outcome needs the column that tells events from censoring; name it with "
+            "--event (event=)"
+        )
+    if family != "survival" and event is not None:
+        raise InputError(f"--event (event=) is for a survival outcome, and this one is {family}")
+
+
+def _with_levels(role: Role, given: Sequence[Any], where: str) -> Role:
+    if role.is_numeric:
+        raise InputError(f"{where} is given, but the {role.kind} is a number and has no levels")
+    if isinstance(given, set | frozenset):
+        raise InputError(f"{where} should be a list, since its order sets the codes")
+    labels = tuple(label_of(label) for label in _list(given))
+    most = limits.LEVELS if role.kind.endswith("marker") else 2
+    if not 2 <= len(labels) <= most:
+        wanted = "2" if most == 2 else f"2 to {most}"
+        raise InputError(f"{where} should list {wanted} labels, and it has {len(labels):,}")
+    if len({label if (n := plain_number(label)) is None else n for label in labels}) < len(labels):
+        raise InputError(f"{where} repeats a label: {quoted(labels)}")
+    if reserved := [label for label in labels if label in MISSING]:
+        raise InputError(
+            f"{where} lists {quoted(reserved)}, which marks a missing value; rename it"
+        )
+    return replace(role, levels=labels)

@@ -1,0 +1,149 @@
+"""Reading a data file of any supported kind into a DataFrame."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from trialsim.data import xport
+from trialsim.data.cells import tidy
+from trialsim.data.delimited import split_rows
+from trialsim.data.layout import Row, find_table
+from trialsim.data.notation import typed_columns
+from trialsim.data.origin import record_origin
+from trialsim.data.text import decode, read_bytes
+from trialsim.errors import InputError
+from trialsim.storage import PathLike
+
+_SEPARATOR_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "comma": ",",
+    "semicolon": ";",
+    "pipe": "|",
+}
+_DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_SIGNATURES = {b"PK\x03\x04": "Excel", b"PAR1\x15": "Parquet", xport.SIGNATURE: "SAS transport"}
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
+    b"\x1f\x8b": "a compressed file (gzip, or R's .rds or .RData)",
+    b"**COMPRESSED**": "a SAS CPORT file",
+    bytes(12) + b"\xc2\xea\x81\x60": "a SAS data set (.sas7bdat)",
+    b"$FL2": "an SPSS file",
+    b"$FL3": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+    b"%PDF-": "a PDF document",
+}
+
+
+def read_data(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Parquet or SAS transport file, with one row for each patient.
+
+    Every option is detected unless it is given. `sheet` is a name or a place, and it and
+    `header_row` count from 1. A column with a cell that is not a number comes back as objects, and
+    is an error only in an analysis that needs it as numbers. `attrs["source"]` names the file.
+    """
+    source = str(path)
+    separator = _checked_separator(separator, source)
+    decimal = _checked_decimal(decimal, source)
+    raw = read_bytes(path)
+    kind = _kind(raw, Path(path), source)
+    _check_options(kind, source, sheet=sheet, header_row=header_row)
+    if kind == "text":
+        rows, separator = split_rows(decode(raw, source, encoding), source, separator)
+        return _frame(rows, source, header_row, decimal, separator)
+    if kind == "Excel":
+        from trialsim.data.excel import sheet_rows
+
+        rows, source = sheet_rows(raw, source, sheet)
+        return _frame(rows, source, header_row, decimal, None)
+    if kind == "Parquet":
+        frame = _read_parquet(raw, source)
+    else:
+        frame = xport.read_xport(raw, source, encoding, sheet)
+    if frame.empty:
+        raise InputError(f"{source}: has no rows of data")
+    record_origin(frame, source, range(1, len(frame) + 1))
+    return frame
+
+
+def _checked_separator(separator: str | None, source: str) -> str | None:
+    if separator is None:
+        return None
+    character = _SEPARATOR_NAMES.get(str(separator).lower(), str(separator))
+    if len(character) != 1 or character in '"\r\n':
+        raise InputError(
+            f"{source}: --separator (separator=): {separator!r} should be one character, or the "
+            "word tab or space"
+        )
+    return character
+
+
+def _checked_decimal(decimal: str | None, source: str) -> str | None:
+    if decimal is None:
+        return None
+    if str(decimal).lower() not in _DECIMAL_NAMES:
+        raise InputError(f"{source}: --decimal (decimal=): {decimal!r} should be point or comma")
+    return _DECIMAL_NAMES[decimal.lower()]
+
+
+def _kind(raw: bytes, path: Path, source: str) -> str:
+    """The file's kind by its content, since exports often have the wrong suffix."""
+    unsupported = next((what for sign, what in _UNSUPPORTED.items() if raw.startswith(sign)), None)
+    if raw.startswith(b"PK\x03\x04") and b"opendocument.spreadsheet" in raw[:200]:
+        unsupported = "an OpenDocument spreadsheet"
+    if raw[:200].lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<!doc", b"<html", b"<?xml")):
+        unsupported = "a web page or an XML document"
+    if path.suffix.lower() in (".json", ".jsonl", ".yaml", ".yml"):
+        unsupported = "a JSON or YAML file"
+    if unsupported:
+        raise InputError(
+            f"{source}: is {unsupported}; save the data as CSV, Excel (.xlsx), Parquet or SAS "
+            "transport (.xpt)"
+        )
+    if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
+        return "Parquet"
+    return next((kind for sign, kind in _SIGNATURES.items() if raw.startswith(sign)), "text")
+
+
+def _check_options(kind: str, source: str, *, sheet: object, header_row: object) -> None:
+    """Refuse an option that chooses data and would be ignored."""
+    if sheet is not None and kind in ("text", "Parquet"):
+        raise InputError(f"{source}: --sheet (sheet=): a {kind} file has no sheets")
+    if header_row is not None and kind not in ("text", "Excel"):
+        raise InputError(f"{source}: --header-row (header_row=): a {kind} file has no header row")
+
+
+def _frame(
+    rows: list[Row], source: str, header_row: int | None, decimal: str | None, separator: str | None
+) -> pd.DataFrame:
+    table = find_table(rows, source, header_row)
+    columns = list(zip(*(row.cells for row in table.rows), strict=True))
+    frame = pd.concat(typed_columns(columns, decimal, separator), axis=1)
+    frame.columns = table.names
+    record_origin(frame, source, [row.number for row in table.rows])
+    return frame
+
+
+def _read_parquet(raw: bytes, source: str) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        frame = pq.ParquetFile(io.BytesIO(raw)).read().to_pandas()
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{source}: is damaged, or is not a Parquet file ({error})") from error
+    # An index with a name, such as the patient's number, is a column like any other.
+    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    frame = frame.reset_index(drop=not named, allow_duplicates=True)
+    frame.columns = [tidy(str(name)) for name in frame.columns]
+    return frame
