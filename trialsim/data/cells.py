@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -15,6 +16,7 @@ MISSING_NUMBER = re.compile(r"NULL|null|na|NAN|\.[A-Za-z_]")
 PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 _PADDING = " \t\n\r\x00\ufeff\u200b\u200e\u200f\u2060"
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|#{2,})")
 # Not NFKC, which would turn "10²" into 102.
 _ASCII_NUMERALS = {0xFF00 + ord(sign) - 0x20: sign for sign in "0123456789+-.,"} | {
@@ -42,6 +44,8 @@ def tidy(text: str) -> str:
     """Text without padding, in one Unicode form, and without a spreadsheet's text prefix."""
     if isinstance(text, Unreadable):
         return text
+    if "\x1b" in text:
+        text = _TERMINAL_COLOUR.sub("", text)
     text = text.strip(_PADDING)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).strip().strip(_PADDING)
@@ -51,6 +55,11 @@ def tidy(text: str) -> str:
     if text.startswith("#") and _SPREADSHEET_ERROR.fullmatch(text):
         return unreadable(text, "is a spreadsheet error; mend the cell, or empty it")
     return text
+
+
+def folded(label: str) -> str:
+    """A label without the differences that typing makes: case, width, spacing, a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
 
 
 def ascii_numerals(text: str) -> str:
@@ -76,7 +85,7 @@ def label_of(cell: Any) -> str:
     return str(cell)
 
 
-def quoted(labels: Any, most: int = 8) -> str:
+def quoted(labels: Iterable[Any], most: int = 8) -> str:
     """Labels for a message, cut short if they are many or long."""
     texts = [str(label) for label in labels]
     shown = [repr(text if len(text) <= 60 else text[:57] + "...") for text in texts[:most]]

@@ -11,7 +11,7 @@ from trialsim import limits
 from trialsim.data.cells import label_of
 from trialsim.data.columns import Column, Labels, check_frame
 from trialsim.data.degenerate import Variable, refuse_constant, refuse_copies
-from trialsim.data.levels import choose_arms, code_by, flag_levels, ignoring_case, marker_levels
+from trialsim.data.levels import choose_arms, code_by, flag_levels, marker_levels, merge_spellings
 from trialsim.data.origin import source_of
 from trialsim.data.roles import Role, assign_roles
 from trialsim.data.scheme import Coding, MarkerCoding, refuse_missing
@@ -158,7 +158,7 @@ def _code_arms(
                 "--levels (levels=), not both"
             )
         control, treated = role.levels
-    labels = ignoring_case(column.labels())
+    labels = merge_spellings(column.labels())
     first, second = choose_arms(
         column,
         labels,

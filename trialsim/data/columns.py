@@ -1,5 +1,7 @@
 """Taking one column of a DataFrame as numbers or as labels, with errors that point at the cell."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,6 +15,7 @@ from trialsim.data.cells import (
     MISSING,
     MISSING_NUMBER,
     Unreadable,
+    folded,
     label_of,
     plain_number,
     quoted,
@@ -20,7 +23,7 @@ from trialsim.data.cells import (
 )
 from trialsim.data.notation import readings
 from trialsim.data.origin import row_name, source_of
-from trialsim.errors import InputError, suggest
+from trialsim.errors import InputError, TrialsimWarning, suggest
 
 # Sums of squares of anything larger would overflow.
 _LARGEST = 1e100
@@ -41,6 +44,9 @@ class Labels:
     names: list[str]
     codes: np.ndarray
 
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+
     def recoded(self, codes: Sequence[float]) -> np.ndarray:
         """Each row's entry in `codes`, which has one for each name; NaN where it is missing."""
         return np.array([*codes, np.nan], dtype=np.float64)[self.codes]
@@ -55,13 +61,16 @@ class Column:
         self.rows = np.arange(len(frame)) if rows is None else rows
         self._values = frame.iloc[:, self.place].array[self.rows]
 
-    def message(self, text: str, where: np.ndarray | None = None) -> str:
+    def _message(self, text: str, where: np.ndarray | None = None) -> str:
         """`text` after the file, the column and the first row at which `where` is true."""
         at = "" if where is None else f", {row_name(self.frame, self.rows[np.argmax(where)])}"
         return f"{source_of(self.frame)}: column '{self.name}'{at}: {text}"
 
     def error(self, cause: str, where: np.ndarray | None = None) -> InputError:
-        return InputError(self.message(cause, where))
+        return InputError(self._message(cause, where))
+
+    def warn(self, text: str, where: np.ndarray | None = None) -> None:
+        warnings.warn(self._message(text, where), TrialsimWarning, stacklevel=2)
 
     def numbers(self) -> np.ndarray:
         """Finite floats, with NaN where a value is missing."""
@@ -117,11 +126,12 @@ class Column:
 
 
 def place_of(frame: pd.DataFrame, name: str) -> int:
-    """The column with this name, or else the only one that differs by padding or letter case."""
+    """The column with this name, or else the only one that differs by case or word breaks."""
     headers = [str(header) for header in frame.columns.tolist()]
-    wanted = tidy(str(name))
-    places = [i for i, header in enumerate(headers) if tidy(header) == wanted]
-    places = places or [i for i, h in enumerate(headers) if tidy(h).casefold() == wanted.casefold()]
+    wanted = str(name)
+    for form in (str, tidy, _loose_name):
+        if places := [i for i, header in enumerate(headers) if form(header) == form(wanted)]:
+            break
     if not places:
         hint = suggest(wanted, headers)
         if len(headers) == 1 and "source" in frame.attrs:
@@ -130,9 +140,13 @@ def place_of(frame: pd.DataFrame, name: str) -> int:
     if len(places) > 1:
         raise InputError(
             f"{source_of(frame)}: column '{name}': columns {places[0] + 1} and {places[1] + 1} "
-            "both have this name; rename one"
+            f"({quoted(headers[place] for place in places[:2])}) both have this name; rename one"
         )
     return places[0]
+
+
+def _loose_name(name: str) -> str:
+    return re.sub(r"[ ._]", "_", folded(tidy(name)))
 
 
 def _number(cell: Any) -> float | None:

@@ -56,7 +56,7 @@ def _check_quotes(lines: list[str], separator: str) -> None:
 def _detect_separator(lines: list[str], source: str) -> str:
     scores = {separator: _regularity(lines, separator, source) for separator in _SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])
-    if scores[best] == 0 and _regularity(lines, " ", source) > 0.9:
+    if scores[best] == 0 and _regularity(lines, " ", source) > 0.5:
         return " "
     # A tab leaves a single column of decimal commas whole.
     return best if scores[best] > 0 else "\t"

@@ -54,15 +54,13 @@ def choose_sheet(titles: list[str], sheet: str | int, source: str) -> str:
 def header_place(rows: Sequence[Row]) -> int:
     """Which of the non-blank rows names the columns: the first with the most words."""
 
-    def score(place: int) -> tuple[bool, int, int]:
-        cells = rows[place].cells
-        words = [cell for cell in cells if _is_word(cell)]
-        # A title may have more commas than the table, but not the width of the rows below it.
-        fits = any(len(below.cells) >= len(words) for below in rows[place + 1 : place + 6])
-        return fits or len(rows) == 1, len(words), len(set(words))
-
-    scores = [score(place) for place in range(min(len(rows), HEADER_SEARCH_ROWS))]
+    words = [[cell for cell in row.cells if _is_word(cell)] for row in rows[:HEADER_SEARCH_ROWS]]
+    scores = [(len(found), len(set(found))) for found in words]
     best = scores.index(max(scores))
+    # A title with commas in it can have more words than the table has columns.
+    if all(len(below.cells) < len(words[best]) for below in rows[best + 1 : best + 6]):
+        wordy = [i for i in range(best + 1, len(words)) if len(words[i]) == len(filled(rows[i]))]
+        best = max(wordy, key=lambda place: scores[place], default=best)
     # Of two equal candidates, one that a blank row cuts off from the table is a title.
     while (
         best + 2 < len(scores)

@@ -1,15 +1,13 @@
 """Which label gets which code: marker levels, yes-or-no columns and the arms."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from trialsim import limits
-from trialsim.data.cells import plain_number, quoted
+from trialsim.data.cells import folded, plain_number, quoted
 from trialsim.data.columns import Column, Labels
-from trialsim.errors import TrialsimWarning
 
 # The second level of a marker that has shown only one so far.
 UNSEEN = "(not seen)"
@@ -28,7 +26,7 @@ def _word(label: str) -> str:
     number = plain_number(label)
     if number is not None:
         return repr(number + 0.0).removesuffix(".0")
-    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", _CODE_PREFIX.sub("", label).casefold())
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", _CODE_PREFIX.sub("", folded(label)))
 
 
 def _truth(label: str) -> bool | None:
@@ -49,15 +47,14 @@ def no_yes(names: Sequence[str]) -> tuple[str, str] | None:
 
 
 def find_label(label: str, among: Sequence[str]) -> int | None:
-    """The place of `label`, or of the only label that is the same but for case or spelling of a
-    number."""
+    """The place of `label`, or of the only label that is the same but for how it is typed."""
     if label in among:
         return among.index(label)
     number = plain_number(label)
     if number is not None:
         places = [i for i, other in enumerate(among) if plain_number(other) == number]
     else:
-        places = [i for i, other in enumerate(among) if other.casefold() == label.casefold()]
+        places = [i for i, other in enumerate(among) if folded(other) == folded(label)]
     if not places and len(among) == 2 and no_yes(among) and _truth(label) is not None:
         places = [i for i, other in enumerate(among) if _truth(other) == _truth(label)]
     return places[0] if len(places) == 1 else None
@@ -77,14 +74,18 @@ def code_by(column: Column, labels: Labels, levels: Sequence[str]) -> np.ndarray
     return labels.recoded(codes)
 
 
-def ignoring_case(labels: Labels) -> Labels:
-    """Treat Yes and YES as one label."""
-    spellings: dict[str, str] = {}
-    for name in labels.names:
-        spellings.setdefault(name.casefold(), name)
-    places = {folded: place for place, folded in enumerate(spellings)}
-    merged = np.array([*(places[name.casefold()] for name in labels.names), -1])
-    return Labels(list(spellings.values()), merged[labels.codes])
+def merge_spellings(labels: Labels) -> Labels:
+    """Treat Yes and YES as one label, under its commonest spelling."""
+    groups: dict[str, list[int]] = {}
+    for place, name in enumerate(labels.names):
+        groups.setdefault(folded(name), []).append(place)
+    if len(groups) == len(labels.names):
+        return labels
+    counts, merged, names = labels.counts(), np.full(len(labels.names) + 1, -1), []
+    for code, places in enumerate(groups.values()):
+        merged[places] = code
+        names.append(labels.names[places[counts[places].argmax()]])
+    return Labels(names, merged[labels.codes])
 
 
 def in_natural_order(names: Sequence[str]) -> list[str]:
@@ -99,8 +100,8 @@ def in_natural_order(names: Sequence[str]) -> list[str]:
 
 def marker_levels(column: Column, labels: Labels, *, binary: bool) -> tuple[str, ...]:
     """The levels of a marker, with the reference level first."""
-    folded = ignoring_case(labels).names
-    names = folded if binary and len(folded) == 2 else labels.names
+    merged = merge_spellings(labels).names
+    names = merged if binary and len(merged) == 2 else labels.names
     if pair := no_yes(names):
         return pair
     if len(names) > limits.LEVELS:
@@ -111,14 +112,13 @@ def marker_levels(column: Column, labels: Labels, *, binary: bool) -> tuple[str,
     levels = names if column.has_own_order else in_natural_order(names)
     if binary and len(levels) > 2:
         _refuse_stray_text(column, labels)
-        _warn(
-            column,
+        column.warn(
             f"is listed as binary but has {len(levels)} levels ({quoted(levels)}), so it is "
             "treated as categorical",
         )
-    if len(folded) < len(labels.names):
-        reading = "the same level" if names is folded else "different levels"
-        _warn(column, f"labels that differ only in letter case are {reading}: {quoted(levels)}")
+    if len(merged) < len(labels.names):
+        reading = "the same level" if names is merged else "different levels"
+        column.warn(f"labels that differ only in case or spacing are {reading}: {quoted(levels)}")
     return (*levels, UNSEEN) if len(levels) == 1 else tuple(levels)
 
 
@@ -134,11 +134,10 @@ def _refuse_stray_text(column: Column, labels: Labels) -> None:
 
 def flag_levels(column: Column, labels: Labels, *, is_event: bool) -> tuple[str, ...]:
     """The labels of a binary outcome or an event flag, as (no event, event)."""
-    labels = ignoring_case(labels)
+    labels = merge_spellings(labels)
     names = in_natural_order(labels.names)
     if len(names) > 2:
-        counts = np.bincount(labels.codes[labels.codes >= 0])
-        rarest = int(np.argmin(counts))
+        rarest = int(labels.counts().argmin())
         raise column.error(
             f"{quoted([labels.names[rarest]])} is one of {len(names):,} different values "
             f"({quoted(names)}), and {'an event flag' if is_event else 'a binary outcome'} has two",
@@ -169,8 +168,7 @@ def _check_censoring_name(column: Column, no: str, yes: str) -> None:
             f"{_levels_advice(column, no, yes)}"
         )
     if "cens" in name:
-        _warn(
-            column,
+        column.warn(
             f"{yes} is read as an event and {no} as censored; if it is the other way round, give "
             f"{reversed_advice}",
         )
@@ -203,6 +201,7 @@ def choose_arms(
     if len(chosen) == 2:
         if chosen["control"] == chosen["treated"]:
             raise column.error(f"the control and the treated arm are both {quoted([control])}")
+        _warn_of_stray_arms(column, labels, list(chosen.values()))
         return chosen["control"], chosen["treated"]
     if len(names) > 2:
         raise column.error(
@@ -224,5 +223,13 @@ def choose_arms(
     return place, 1 - place
 
 
-def _warn(column: Column, text: str) -> None:
-    warnings.warn(column.message(text), TrialsimWarning, stacklevel=2)
+def _warn_of_stray_arms(column: Column, labels: Labels, chosen: list[int]) -> None:
+    """A tiny third arm is likelier to be a mistyped label than an arm."""
+    counts = labels.counts()
+    stray = np.flatnonzero(counts <= counts[chosen].min() / 10)
+    if len(stray):
+        column.warn(
+            f"{counts[stray].sum():,} of the rows left out as other arms have a rare label "
+            f"({quoted(labels.names[place] for place in stray)}); is it mistyped?",
+            np.isin(labels.codes, stray),
+        )

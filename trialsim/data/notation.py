@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.data.cells import MISSING, MISSING_NUMBER, Unreadable, ascii_numerals, unreadable
+from trialsim.data.cells import (
+    MISSING,
+    MISSING_NUMBER,
+    Unreadable,
+    ascii_numerals,
+    plain_number,
+    unreadable,
+)
 
 _NAMES = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
@@ -41,10 +48,10 @@ def typed_columns(
     """Each column as numbers if all its cells are numbers or missing, and otherwise as objects."""
     found = [_column_readings(column) for column in columns]
     shown = [_mark_shown(column) for column in found]
-    file_marks = {mark for mark in shown if mark}
     typed = []
-    for column, numbers, own_mark in zip(columns, found, shown, strict=True):
-        mark = decimal or own_mark or _mark_of_file(numbers, file_marks, separator)
+    for place, (column, numbers) in enumerate(zip(columns, found, strict=True)):
+        elsewhere = {mark for other, mark in enumerate(shown) if mark and other != place}
+        mark = decimal or _settled_mark(numbers, shown[place], elsewhere, separator)
         typed.append(_typed(column, numbers, mark))
     return typed
 
@@ -67,14 +74,27 @@ def _mark_shown(numbers: dict[str, Readings]) -> str | None:
     return max(_NAMES, key=lambda mark: votes[mark]) if votes else None
 
 
-def _mark_of_file(
-    numbers: dict[str, Readings], shown: set[str], separator: str | None
+def _settled_mark(
+    numbers: dict[str, Readings], own: str | None, elsewhere: set[str], separator: str | None
 ) -> str | None:
+    """A column's decimal mark, from its own cells and from the marks shown by other columns."""
+    doubtful = [text for text, values in numbers.items() if len(set(values.values())) == 2]
     # Spreadsheets set to a decimal comma separate by semicolons or tabs. With any other
     # separator, 1.234 is itself a sign of a decimal point.
-    if separator not in (";", "\t", None) and any("." in text for text in numbers):
-        shown = shown | {"."}
-    return next(iter(shown)) if len(shown) == 1 else None
+    if separator not in (";", "\t", None) and any("." in text for text in doubtful):
+        elsewhere = elsewhere | {"."}
+    if own is None:
+        return next(iter(elsewhere)) if len(elsewhere) == 1 else None
+    # One mistyped 3,5 must not turn a column of values like 3.456 into thousands.
+    thousands = [text for text in doubtful if own not in text]
+    plain = [text for text, values in numbers.items() if values.keys() == {own}]
+    settled = (
+        not thousands
+        or elsewhere == {own}
+        or any(_OTHER[own] in text for text in plain)
+        or (not elsewhere and len(plain) >= len(thousands))
+    )
+    return own if settled else None
 
 
 def _value(text: str, values: Readings, mark: str | None) -> float | Unreadable:
@@ -86,8 +106,8 @@ def _value(text: str, values: Readings, mark: str | None) -> float | Unreadable:
             f"is not a number with a decimal {_NAMES[mark]}, which is how this column is read; "
             "use one decimal mark in the column, and check --decimal (decimal=) if you gave it",
         )
-    if values["."] == values[","]:
-        return values["."]
+    if len(set(values.values())) == 1:
+        return next(iter(values.values()))
     low, high = sorted(values.values(), key=abs)
     return unreadable(
         text,
@@ -114,6 +134,6 @@ def _typed(column: Sequence[Any], numbers: dict[str, Readings], mark: str | None
         return pd.Series(array.astype(np.int64) if whole else array)
     # Among labels, a number keeps its spelling unless that would be read differently later.
     for place, cell in enumerate(column):
-        if type(cells[place]) is float and type(cell) is str and cell.isalnum():
+        if type(cells[place]) is float and type(cell) is str and plain_number(cell) == cells[place]:
             cells[place] = cell
     return pd.Series(cells, dtype=object)

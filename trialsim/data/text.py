@@ -18,6 +18,11 @@ _MARKS = (
 )
 _ADVICE = "save it as UTF-8, or for a data file name its encoding with --encoding (encoding=)"
 _END_OF_FILE_PADDING = "\x1a\x00"
+# The "surrogateescape" handler decodes a byte that it cannot read to 0xDC00 + the byte.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)
+}
 
 
 def read_text(path: PathLike, encoding: str | None = None, max_bytes: int | None = None) -> str:
@@ -98,25 +103,22 @@ def _decode_unmarked(raw: bytes, source: str) -> str:
     except UnicodeDecodeError:
         if re.search(b"[\x01-\x08]", raw):
             raise InputError(f"{source}: is not a text file; if it is one, {_ADVICE}") from None
-    # Line by line: rows appended by another program must not garble the UTF-8 ones, or one
-    # label would become two.
-    lines, doubt = [], ""
-    for number, line in enumerate(raw.splitlines(keepends=True), start=1):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            try:
-                lines.append(line.decode("cp1252"))
-            except UnicodeDecodeError:
-                raise InputError(
-                    f"{source}: line {number}: is neither UTF-8 nor Windows-1252 text; {_ADVICE}"
-                ) from None
-            if not doubt and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", lines[-1])):
-                doubt = f"line {number} has {word[0]!r}"
+    # Valid UTF-8 is kept where a file mixes the two, or one label would become two.
+    text = raw.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if strays > 10 * len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
+        text = raw.decode("ascii", "surrogateescape")
+    first = next(_STRAY_BYTE.finditer(text)).start()
+    text = text.translate(_WINDOWS_1252)
+    if unknown := _STRAY_BYTE.search(text):
+        line = text.count("\n", 0, unknown.start()) + 1
+        raise InputError(f"{source}: line {line}: is neither UTF-8 nor Windows-1252; {_ADVICE}")
+    line = text.count("\n", 0, first) + 1
+    excerpt = text[max(first - 8, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
     warnings.warn(
-        f"{source}: is not UTF-8, so it was read as Windows-1252, in which {doubt}; "
-        f"if that is wrong, {_ADVICE}",
+        f"{source}: is not UTF-8, so it was read as Windows-1252, in which line {line} has "
+        f"{excerpt!r}; if that is wrong, {_ADVICE}",
         TrialsimWarning,
         stacklevel=2,
     )
-    return "".join(lines)
+    return text
