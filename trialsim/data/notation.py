@@ -11,6 +11,7 @@ import pandas as pd
 from trialsim.data.cells import (
     MISSING,
     MISSING_NUMBER,
+    PLAIN_NUMBER,
     Unreadable,
     ascii_numerals,
     plain_number,
@@ -34,6 +35,9 @@ Readings = dict[str, float]
 
 
 def readings(text: str) -> Readings:
+    # The commonest case first: a point that cannot group thousands.
+    if "." in text and text[-4:-3] != "." and PLAIN_NUMBER.fullmatch(text):
+        return {".": float(text)}
     text = ascii_numerals(text)
     return {
         mark: float(text.translate(_GROUPING[mark]))
