@@ -1,0 +1,185 @@
+"""How a trial is run: its outcome, accrual, looks and randomisation."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, Tag, model_validator
+
+from trialsim import limits
+from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.values import (
+    ONE_OR_LIST,
+    Flag,
+    Listed,
+    Names,
+    NotNegative,
+    Positive,
+    Whole,
+    is_list,
+    is_number,
+    read_number,
+    show,
+)
+
+Count = Annotated[Whole, Field(ge=1, le=limits.PATIENTS)]
+
+
+class Outcome(Spec):
+    """The primary endpoint."""
+
+    type: Literal["continuous", "binary", "survival"] = Field(
+        "continuous", description="The kind of endpoint."
+    )
+    better: Literal["higher", "lower", "longer", "shorter"] = Field(
+        "higher",
+        description="Which way is benefit: higher or lower, and for survival longer or shorter.",
+    )
+    delay: NotNegative = Field(0.0, description="Time from enrolment until the outcome is known.")
+    follow_up: Positive | None = Field(
+        None, description="Survival only: each patient's longest follow-up."
+    )
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"type": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        survival = self.type == "survival"
+        usual, other = ("longer", "shorter") if survival else ("higher", "lower")
+        self._resolve(better=usual)
+        if self.better not in (usual, other):
+            why = " (which could mean the hazard or the time)" if survival else ""
+            cause = f"must be {usual} or {other} for a {self.type} outcome, not {self.better}{why}"
+            raise KeyProblem("better", cause)
+        if self.follow_up is not None and not survival:
+            raise KeyProblem("follow_up", "applies only to a survival outcome; did you mean delay?")
+        if self.delay and survival:
+            raise KeyProblem("delay", "does not apply to a survival outcome; see follow_up")
+        return self
+
+    @property
+    def sign(self) -> int:
+        """+1 when a larger mean, log odds or log hazard is benefit, and otherwise -1."""
+        return 1 if self.better in ("higher", "shorter") else -1
+
+
+class Piece(Spec):
+    """A rate that holds until the next piece starts."""
+
+    start: NotNegative = Field(description="When the piece starts; the first starts at 0.")
+    rate: NotNegative = Field(description="The rate for each unit of time.")
+
+
+def check_pieces(key: str, pieces: Sequence[Piece]) -> None:
+    if not pieces:
+        raise KeyProblem(key, "needs at least one piece")
+    if pieces[0].start != 0:
+        raise KeyProblem((key, 0, "start"), "the first piece must start at 0")
+    for at in range(1, len(pieces)):
+        if pieces[at].start <= pieces[at - 1].start:
+            cause = f"must be later than the previous start ({pieces[at - 1].start:g})"
+            raise KeyProblem((key, at, "start"), cause)
+    if pieces[-1].rate == 0:
+        raise KeyProblem((key, len(pieces) - 1, "rate"), "the last rate must be above 0")
+
+
+def piece_arrays(pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray]:
+    table = np.array([[piece.start for piece in pieces], [piece.rate for piece in pieces]])
+    table.flags.writeable = False
+    return table[0], table[1]
+
+
+class Accrual(Spec):
+    """Patients arrive for screening as a Poisson process."""
+
+    rate: Annotated[
+        Annotated[Positive, Tag("<one>")] | Annotated[Listed[Piece], Tag("<list>")], ONE_OR_LIST
+    ] = Field(description="Patients screened in a unit of time, or a list of {start, rate}.")
+    pause: Flag = Field(
+        False, description="Halt enrolment once enough are in for the next look, until that look."
+    )
+    max_patients: Count | None = Field(
+        None, description="The most patients to randomise; by default the last look's number."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.rate, tuple):
+            check_pieces("rate", self.rate)
+        return self
+
+    @cached_property
+    def pieces(self) -> tuple[np.ndarray, np.ndarray]:
+        """When each piece starts, and its rate."""
+        rate = self.rate
+        return piece_arrays(rate if isinstance(rate, tuple) else [Piece(start=0, rate=rate)])
+
+
+class Look(Spec):
+    """One analysis, timed by exactly one of patients, events and time."""
+
+    patients: Count | None = Field(None, description="Cumulative patients with an outcome.")
+    events: Count | None = Field(None, description="Cumulative events.")
+    time: Positive | None = Field(None, description="Time since screening began.")
+    stop: Flag = Field(True, description="Whether the trial may stop at this look.")
+    enrich: Flag = Field(True, description="Whether eligibility may change at this look.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.patients, self.events, self.time].count(None) != 2:
+            raise KeyProblem((), "give exactly one of patients, events and time")
+        return self
+
+
+def _read_ratio(value: Any) -> tuple[int, int]:
+    parts = value.split(":") if isinstance(value, str) else value
+    if not is_list(parts) or len(parts) != 2 or not all(map(is_number, parts)):
+        raise ValueError(f"must be treated:control, as in 2:1 or [2, 1], not {show(value)}")
+    treated, control = (Fraction(repr(read_number(part))) for part in parts)
+    if treated <= 0 or control <= 0:
+        raise ValueError("both sides must be above 0")
+    ratio = treated / control
+    if max(ratio.numerator, ratio.denominator) > limits.RATIO:
+        raise ValueError(f"must reduce to whole numbers of at most {limits.RATIO:,}")
+    return ratio.numerator, ratio.denominator
+
+
+class Randomisation(Spec):
+    """How patients are allocated to arms."""
+
+    method: Literal["simple", "block", "stratified"] = Field(
+        "simple", description="Independent draws, permuted blocks, or blocks within strata."
+    )
+    ratio: Annotated[tuple[int, int], BeforeValidator(_read_ratio)] = Field(
+        (1, 1), description="Treated to control, as 2:1 or [2, 1]."
+    )
+    block_size: Count | None = Field(
+        None, description="Patients in a block; by default twice the sum of the ratio."
+    )
+    strata: Names = Field((), description="Binary or categorical markers that define the strata.")
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | Spec) or is_list(given) else {"method": given}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.block_size is not None and self.method == "simple":
+            raise KeyProblem("block_size", "applies only to method: block or stratified")
+        if self.block % sum(self.ratio):
+            treated, control = self.ratio
+            cause = f"must be a multiple of {treated + control} for a ratio of {treated}:{control}"
+            raise KeyProblem("block_size", f"{cause}, not {self.block}")
+        if self.strata and self.method != "stratified":
+            raise KeyProblem("strata", "applies only to method: stratified")
+        if not self.strata and self.method == "stratified":
+            raise KeyProblem("strata", "is required for method: stratified")
+        return self
+
+    @property
+    def block(self) -> int:
+        return self.block_size or 2 * sum(self.ratio)

@@ -1,0 +1,55 @@
+"""Finding, by evaluation, the markers on which an expression really depends."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from trialsim.spec.expressions import Expression
+
+_PATIENTS = 8192
+_ROUNDS = 16
+_TOLERANCE = 1e-9
+
+# Even steps, and then the tails as far as any run could see them.
+_TAILS = np.logspace(-6, -3, 25)
+QUANTILES = np.concatenate([_TAILS, np.linspace(0.001, 0.999, 999), 1 - _TAILS[::-1]])
+
+
+def find_dependence(
+    expression: Expression, ranges: Mapping[str, np.ndarray], continuous: set[str]
+) -> frozenset[str]:
+    """The names for which changing that value alone changes the result for some patient.
+
+    `ranges` holds each marker's distinct values. They are drawn evenly, so that a rare level is
+    as common as any other.
+    """
+    rng = np.random.default_rng(0)
+    pools = {
+        name: _with_cuts(ranges[name], expression.numbers) if name in continuous else ranges[name]
+        for name in expression.names
+    }
+    found: set[str] = set()
+    for _ in range(_ROUNDS):
+        if len(found) == len(pools):
+            break
+        patients = {name: rng.choice(pool, _PATIENTS) for name, pool in pools.items()}
+        before = expression(patients, _PATIENTS)
+        for name in sorted(pools.keys() - found):
+            after = expression({**patients, name: rng.choice(pools[name], _PATIENTS)}, _PATIENTS)
+            defined = np.isfinite(before) & np.isfinite(after)
+            old, new = before[defined], after[defined]
+            # Rounding, as in X + 1 - X, is not dependence.
+            if (np.abs(new - old) > _TOLERANCE * np.abs(old) + 1e-12).any():
+                found.add(name)
+    return frozenset(found)
+
+
+def _with_cuts(grid: np.ndarray, numbers: tuple[float, ...]) -> np.ndarray:
+    """Put half of the weight beside the expression's own numbers, where small regions begin."""
+    cuts = np.array([sign * number for number in numbers for sign in (1, -1)])
+    step = 1e-9 * (grid[-1] - grid[0])
+    beside = np.concatenate([cuts - step, cuts + step])
+    beside = beside[(beside > grid[0]) & (beside < grid[-1])]
+    if not beside.size:
+        return grid
+    return np.concatenate([grid, np.resize(beside, max(grid.size, beside.size))])

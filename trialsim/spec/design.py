@@ -1,0 +1,194 @@
+"""A design: what the protocol says. It never holds the truth."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from trialsim import limits
+from trialsim.errors import suggest
+from trialsim.spec.analysis import Analysis
+from trialsim.spec.base import KeyProblem
+from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
+from trialsim.spec.document import Document
+from trialsim.spec.markers import Markers
+from trialsim.spec.rules import Efficacy, Enrichment, Futility, LookRules, Subspace
+from trialsim.spec.values import Listed, Name
+
+_CountOrLook = Annotated[
+    Annotated[Count, Tag("<count>")] | Annotated[Look, Tag("<look>")],
+    Discriminator(lambda value: "<look>" if isinstance(value, Mapping | Look) else "<count>"),
+]
+
+
+class Design(Document):
+    """A trial's protocol: its endpoint, markers, looks, model and decision rules."""
+
+    kind: ClassVar[str] = "design"
+
+    name: Name = Field("design", description="The name in results; by default the file's.")
+    outcome: Outcome = Field(default_factory=Outcome, description="The primary endpoint.")
+    markers: Markers = Field(default_factory=Markers, description="The markers in the model.")
+    accrual: Accrual | None = Field(None, description="Arrivals in calendar time.")
+    looks: Listed[_CountOrLook] = Field(
+        description="The analyses, in order; a number is cumulative patients with an outcome."
+    )
+    randomisation: Randomisation = Field(
+        default_factory=Randomisation, description="Allocation to arms."
+    )
+    analysis: Analysis = Field(default_factory=Analysis, description="The model and its chains.")
+    subspace: Subspace | None = Field(
+        None,
+        description="The effective subspace, or null to test the whole population. Required "
+        "when there are predictive markers.",
+    )
+    efficacy: Efficacy = Field(
+        default_factory=lambda: Efficacy(probability=0.975), description="The rule for success."
+    )
+    futility: Futility | None = Field(None, description="The rule for giving up early.")
+    enrichment: Enrichment = Field(
+        default_factory=Enrichment, description="Who is enrolled after an interim look."
+    )
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        if key in ("population", "control", "effect", "noise"):
+            return "it belongs in a scenario, and a design is needed here"
+        return super()._hint(key)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.subspace is None:
+            if self.markers.predictive_names and "subspace" not in self.model_fields_set:
+                raise KeyProblem(
+                    "subspace",
+                    "is required when there are predictive markers: give {alpha: ...} to look "
+                    "for those who benefit, or null to test the whole population",
+                )
+            enrichment = self.enrichment.model_copy()
+            enrichment._resolve(rule="none")
+            self.__dict__["enrichment"] = enrichment
+        self._check_looks()
+        self._check_accrual()
+        self._check_thresholds()
+        self._check_strata()
+        self._check_size()
+        return self
+
+    def _check_looks(self) -> None:
+        if not 1 <= len(self.looks) <= limits.LOOKS:
+            raise KeyProblem("looks", f"needs 1 to {limits.LOOKS} looks, not {len(self.looks)}")
+        for unit in ("patients", "events", "time"):
+            previous = 0
+            for value in (getattr(look, unit) for look in self.schedule):
+                if value is not None and value <= previous:
+                    cause = f"must increase, as they are cumulative: {value:g} follows {previous:g}"
+                    raise KeyProblem("looks", cause)
+                previous = value or previous
+        for at, look in enumerate(self.schedule):
+            if look.events is not None and self.outcome.type == "continuous":
+                raise KeyProblem(("looks", at, "events"), "a continuous outcome has no events")
+        if not self.schedule[-1].stop:
+            raise KeyProblem(("looks", len(self.looks) - 1, "stop"), "the last look must stop")
+
+    def _check_accrual(self) -> None:
+        reasons = {
+            "a survival outcome": self.outcome.type == "survival",
+            "an outcome with a delay": self.outcome.delay > 0,
+            "a look by time": any(look.time for look in self.schedule),
+        }
+        for reason, applies in reasons.items():
+            if applies and self.accrual is None:
+                raise KeyProblem("accrual", f"is required for {reason}, as in {{rate: 20}}")
+        if self.schedule[-1].patients is None and not (self.accrual and self.accrual.max_patients):
+            cause = "is required when the last look is by events or time"
+            raise KeyProblem(("accrual", "max_patients"), cause)
+        for at, look in enumerate(self.schedule):
+            if (needed := look.patients or look.events or 0) > self.max_patients:
+                cause = f"needs {needed} patients, and at most {self.max_patients} are enrolled"
+                raise KeyProblem(("looks", at), cause)
+        if self.max_screened < self.max_patients:
+            cause = f"must be at least the {self.max_patients} patients to be enrolled"
+            raise KeyProblem(("enrichment", "max_screened"), cause)
+
+    def _check_thresholds(self) -> None:
+        for section in ("subspace", "efficacy", "futility"):
+            for key, value in getattr(self, section) or ():
+                if isinstance(value, tuple) and len(value) != len(self.looks):
+                    raise KeyProblem(
+                        (section, key),
+                        f"give one value, or a list with one for each of the {len(self.looks)} "
+                        f"looks; this list has {len(value)}",
+                    )
+
+    def _check_strata(self) -> None:
+        discrete = (*self.markers.binary, *self.markers.categorical)
+        for name in self.randomisation.strata:
+            if name not in discrete:
+                hint = suggest(name, discrete)
+                if name in self.markers.continuous:
+                    hint = "cut it under markers.derived"
+                cause = f"'{name}' is not a binary or categorical marker of the design; {hint}"
+                raise KeyProblem(("randomisation", "strata"), cause)
+
+    def _check_size(self) -> None:
+        markers, prior, mcmc = self.markers, self.analysis.prior, self.analysis.mcmc
+        widths = dict.fromkeys(markers.continuous, prior.degree + prior.k_max)
+        widths |= dict.fromkeys(markers.binary, 1)
+        widths |= {name: len(levels) - 1 for name, levels in markers.categorical.items()}
+        width = 2 + sum(widths[name] for name in (*markers.names, *markers.predictive_names))
+        if width > limits.COEFFICIENTS:
+            raise KeyProblem(
+                "markers",
+                f"the model has {width:,} coefficients and the limit is {limits.COEFFICIENTS:,}; "
+                "use fewer markers or a smaller analysis.prior.k_max",
+            )
+        draws = mcmc.chains * mcmc.draws
+        if draws * width > limits.STORED_VALUES:
+            raise KeyProblem(
+                ("analysis", "mcmc"),
+                f"{draws:,} draws of {width:,} coefficients pass the limit of "
+                f"{limits.STORED_VALUES:,} stored values; lower iter or raise thin",
+            )
+
+    @cached_property
+    def schedule(self) -> tuple[Look, ...]:
+        return tuple(look if isinstance(look, Look) else Look(patients=look) for look in self.looks)
+
+    @cached_property
+    def max_patients(self) -> int:
+        most = (self.accrual and self.accrual.max_patients) or self.schedule[-1].patients
+        assert isinstance(most, int)
+        return most
+
+    @property
+    def max_screened(self) -> int:
+        return self.enrichment.max_screened or min(100 * self.max_patients, limits.SCREENED)
+
+    def rules(self, look: int) -> LookRules:
+        """The thresholds at a look, counted from 0."""
+        return self._rules[look]
+
+    @cached_property
+    def _rules(self) -> tuple[LookRules, ...]:
+        def value(section: Any, key: str, at: int, absent: float | None = 0.0) -> Any:
+            found = absent if section is None else getattr(section, key)
+            return found[at] if isinstance(found, tuple) else found
+
+        enriches = self.subspace is not None and self.enrichment.rule != "none"
+        return tuple(
+            LookRules(
+                alpha=value(self.subspace, "alpha", at, None),
+                subspace_margin=value(self.subspace, "margin", at),
+                min_prevalence=value(self.subspace, "min_prevalence", at),
+                efficacy_probability=value(self.efficacy, "probability", at),
+                efficacy_margin=value(self.efficacy, "margin", at),
+                futility_probability=value(self.futility, "probability", at, None),
+                futility_margin=value(self.futility, "margin", at),
+                stop=look.stop,
+                enrich=look.enrich and enriches,
+                final=at == len(self.looks) - 1,
+            )
+            for at, look in enumerate(self.schedule)
+        )

@@ -1,0 +1,163 @@
+"""The distributions of a scenario's markers."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from scipy import special
+
+from trialsim import limits
+from trialsim.errors import suggest
+from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.values import Chance, Named, Number, Positive, show
+
+_FAMILY = "The family of the distribution."
+
+
+class _Distribution(Spec):
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Independent values. Families whose quantiles are slow draw directly."""
+        return self.quantile(rng.random(n))
+
+
+class Uniform(_Distribution):
+    distribution: Literal["uniform"] = Field("uniform", description=_FAMILY)
+    low: Number = Field(0.0, description="The lower end.")
+    high: Number = Field(1.0, description="The upper end.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.high <= self.low:
+            raise KeyProblem("high", f"must be above low ({self.low:g}), not {self.high:g}")
+        return self
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * np.asarray(u)
+
+
+class Normal(_Distribution):
+    distribution: Literal["normal"] = Field("normal", description=_FAMILY)
+    mean: Number = Field(0.0, description="The mean.")
+    sd: Positive = Field(1.0, description="The standard deviation.")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self.mean + self.sd * special.ndtri(u)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return rng.normal(self.mean, self.sd, n)
+
+
+class LogNormal(_Distribution):
+    distribution: Literal["lognormal"] = Field("lognormal", description=_FAMILY)
+    meanlog: Number = Field(0.0, description="The mean of the marker's logarithm.")
+    sdlog: Positive = Field(1.0, description="The standard deviation of the marker's logarithm.")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return np.exp(self.meanlog + self.sdlog * special.ndtri(u))
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return rng.lognormal(self.meanlog, self.sdlog, n)
+
+
+class Beta(_Distribution):
+    distribution: Literal["beta"] = Field("beta", description=_FAMILY)
+    a: Positive = Field(description="The first shape; the mean is a / (a + b).")
+    b: Positive = Field(description="The second shape.")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return special.betaincinv(self.a, self.b, u)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return rng.beta(self.a, self.b, n)
+
+
+class Gamma(_Distribution):
+    distribution: Literal["gamma"] = Field("gamma", description=_FAMILY)
+    shape: Positive = Field(description="The shape; the mean is shape times scale.")
+    scale: Positive = Field(1.0, description="The scale, which is 1 / rate.")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self.scale * special.gammaincinv(self.shape, u)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return rng.gamma(self.shape, self.scale, n)
+
+
+class Bernoulli(_Distribution):
+    distribution: Literal["bernoulli"] = Field("bernoulli", description=_FAMILY)
+    p: Chance = Field(description="The chance of a 1.")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return (np.asarray(u) >= 1 - self.p).astype(np.float64)
+
+
+class Categorical(_Distribution):
+    distribution: Literal["categorical"] = Field("categorical", description=_FAMILY)
+    probabilities: Named[Chance] = Field(description="Each level's chance; they sum to 1.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 2 <= len(self.levels) <= limits.LEVELS:
+            cause = f"needs 2 to {limits.LEVELS} levels, not {len(self.levels)}"
+            raise KeyProblem("probabilities", cause)
+        total = sum(self.probabilities.values())
+        # Loose enough for thirds written as 0.333.
+        if abs(total - 1) > 0.002:
+            raise KeyProblem("probabilities", f"must sum to 1, not {total:.6g}")
+        return self
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The labels in the order of their codes, which is sorted order."""
+        return tuple(self.probabilities)
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        cumulative = np.cumsum(list(self.probabilities.values()))
+        return cumulative[:-1] / cumulative[-1]
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self._edges.searchsorted(u, side="right").astype(np.float64)
+
+
+_FAMILIES = ("uniform", "normal", "lognormal", "beta", "gamma", "bernoulli", "categorical")
+
+
+def _read_family(given: Any) -> Any:
+    if isinstance(given, _Distribution):
+        return given
+    if not isinstance(given, Mapping):
+        example = "{distribution: uniform, low: 0, high: 1}"
+        raise ValueError(f"must be a section such as {example}, not {show(given)}")
+    if "distribution" not in given:
+        for key in given:
+            if "'distribution'" in suggest(str(key), ["distribution"]):
+                raise KeyProblem(str(key), "unknown key; did you mean 'distribution'?")
+        raise KeyProblem("distribution", f"is required; choose from {', '.join(_FAMILIES)}")
+    written = given["distribution"]
+    family = written.lower().replace("-", "").replace("_", "") if isinstance(written, str) else ""
+    if family not in _FAMILIES:
+        raise KeyProblem("distribution", f"cannot be {show(written)}; {suggest(family, _FAMILIES)}")
+    return {**given, "distribution": family}
+
+
+def _tag(given: Any) -> str:
+    return f"<{given['distribution'] if isinstance(given, Mapping) else given.distribution}>"
+
+
+Distribution = Annotated[
+    Annotated[Uniform, Tag("<uniform>")]
+    | Annotated[Normal, Tag("<normal>")]
+    | Annotated[LogNormal, Tag("<lognormal>")]
+    | Annotated[Beta, Tag("<beta>")]
+    | Annotated[Gamma, Tag("<gamma>")]
+    | Annotated[Bernoulli, Tag("<bernoulli>")]
+    | Annotated[Categorical, Tag("<categorical>")],
+    Discriminator(_tag),
+    BeforeValidator(_read_family),
+]

@@ -1,0 +1,124 @@
+"""The chance in a scenario's outcomes: noise, times to event and dropout."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.conduct import Piece, check_pieces, piece_arrays
+from trialsim.spec.values import Formula, Listed, Number, Positive, is_number, read_number, show
+
+_NumberOrFormula = Annotated[
+    Annotated[Positive, Tag("<number>")] | Annotated[Formula, Tag("<formula>")],
+    Discriminator(lambda value: "<number>" if is_number(value) else "<formula>"),
+]
+
+
+def _check_keys(spec: Spec, family: str, needed: tuple[str, ...], keys: tuple[str, ...]) -> None:
+    for key in keys:
+        if getattr(spec, key) is not None and key not in needed:
+            raise KeyProblem(key, f"does not apply to distribution: {family}")
+    for key in needed:
+        if getattr(spec, key) is None:
+            raise KeyProblem(key, f"is required for distribution: {family}")
+
+
+class Noise(Spec):
+    """The error in a continuous outcome. It has mean 0 and the given sd, whatever its shape."""
+
+    sd: _NumberOrFormula = Field(
+        1.0, description="The standard deviation: a number, or an expression that may use treated."
+    )
+    distribution: Literal["normal", "t", "skewed"] = Field(
+        "normal", description="The shape: normal, Student's t, or a shifted gamma."
+    )
+    df: Number | None = Field(None, gt=2, description="Degrees of freedom, for t.")
+    skewness: Number | None = Field(
+        None, ge=-20, le=20, description="The skewness, for skewed; negative is a long left tail."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needed = {"normal": (), "t": ("df",), "skewed": ("skewness",)}[self.distribution]
+        _check_keys(self, self.distribution, needed, ("df", "skewness"))
+        return self
+
+    def standard(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Errors with mean 0 and sd 1."""
+        if self.df is not None:
+            return rng.standard_t(self.df, n) * math.sqrt(1 - 2 / self.df)
+        # Below this skewness the gamma is normal, and centring it would only lose digits.
+        if self.skewness is not None and abs(self.skewness) > 1e-6:
+            shape = 4 / self.skewness**2
+            return (rng.standard_gamma(shape, n) - shape) * (self.skewness / 2)
+        return rng.standard_normal(n)
+
+
+class Hazard(Spec):
+    """The baseline hazard: that of a patient whose log hazard ratio is 0."""
+
+    distribution: Literal["exponential", "weibull", "piecewise"] = Field(
+        "exponential", description="The family of the time to event."
+    )
+    rate: Positive | None = Field(None, description="Exponential: events in a unit of time.")
+    median: Positive | None = Field(None, description="Exponential: the median time to event.")
+    shape: Positive | None = Field(None, description="Weibull: above 1 is a rising hazard.")
+    scale: Positive | None = Field(
+        None, description="Weibull: survival is exp(-(t / scale) ** shape)."
+    )
+    pieces: Listed[Piece] | None = Field(
+        None, description="Piecewise: a list of {start, rate}, in time since enrolment."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.distribution == "exponential" and self.rate and self.median:
+            raise KeyProblem((), "give rate or median, not both")
+        needed = {
+            "exponential": ("median",) if self.median else ("rate",),
+            "weibull": ("shape", "scale"),
+            "piecewise": ("pieces",),
+        }[self.distribution]
+        _check_keys(self, self.distribution, needed, ("rate", "median", "shape", "scale", "pieces"))
+        if self.pieces is not None:
+            check_pieces("pieces", self.pieces)
+        return self
+
+    @cached_property
+    def _steps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rate = math.log(2) / self.median if self.median else self.rate or 0.0
+        starts, rates = piece_arrays(self.pieces or [Piece(start=0, rate=rate)])
+        return starts, rates, np.append(0.0, np.cumsum(np.diff(starts) * rates[:-1]))
+
+    def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        """The time at which the baseline's cumulative hazard reaches each value."""
+        if self.shape and self.scale:
+            return self.scale * np.power(cumulative_hazard, 1 / self.shape)
+        starts, rates, reached = self._steps
+        # Searching from the right steps over pieces with no hazard.
+        piece = reached.searchsorted(cumulative_hazard, side="right") - 1
+        return starts[piece] + (cumulative_hazard - reached[piece]) / rates[piece]
+
+
+class Dropout(Spec):
+    """Patients whose outcome is lost, at random within each arm."""
+
+    control: Number = Field(0.0, ge=0, lt=1, description="The chance of dropout on control.")
+    treated: Number = Field(0.0, ge=0, lt=1, description="The chance of dropout on treatment.")
+    by: Positive | None = Field(
+        None, description="Survival only: the time since enrolment by which those chances apply."
+    )
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if isinstance(given, Mapping | Spec):
+            return given
+        if not 0 <= read_number(given) < 1:
+            raise ValueError(f"must be at least 0 and below 1, not {show(given)}")
+        return {"control": given, "treated": given}

@@ -1,0 +1,233 @@
+"""A scenario: one possible truth about the patients and the treatment."""
+
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+from scipy import special
+
+from trialsim import limits
+from trialsim.errors import suggest
+from trialsim.spec.base import KeyProblem
+from trialsim.spec.dependence import QUANTILES, find_dependence
+from trialsim.spec.distributions import Bernoulli, Categorical, Distribution
+from trialsim.spec.document import Document
+from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
+from trialsim.spec.outcomes import Dropout, Hazard, Noise
+from trialsim.spec.resample import Resample
+from trialsim.spec.values import (
+    Formula,
+    FrozenDict,
+    Listed,
+    Name,
+    Named,
+    NotNegative,
+    Number,
+    is_list,
+)
+
+
+def _read_triple(value: Any) -> tuple[Any, ...]:
+    if not is_list(value) or len(value) != 3:
+        raise ValueError("must be [marker, marker, correlation], as in [[X_1, X_2, 0.5]]")
+    return tuple(value)
+
+
+_Correlation = Annotated[
+    tuple[Name, Name, Annotated[Number, Field(gt=-1, lt=1)]], BeforeValidator(_read_triple)
+]
+
+
+class Scenario(Document):
+    """The population, and the true outcome on each arm.
+
+    `control`, `effect` and `drift` are on the scale of the mean, the log odds or the log hazard.
+    """
+
+    kind: ClassVar[str] = "scenario"
+
+    name: Name = Field("scenario", description="The name in results; by default the file's.")
+    parameters: Named[Number] = Field(
+        default_factory=FrozenDict, description="Named numbers for use in expressions."
+    )
+    population: Named[Distribution] = Field(
+        default_factory=FrozenDict, description="Each marker's distribution."
+    )
+    resample: Resample | None = Field(None, description="Markers drawn from a data file's rows.")
+    correlation: Listed[_Correlation] = Field(
+        (), description="[marker, marker, correlation] for each pair in a Gaussian copula."
+    )
+    control: Formula = Field(
+        "0", description="On control: the mean, log odds, or log hazard ratio to the baseline."
+    )
+    effect: Formula = Field(description="Treated minus control, on the same scale.")
+    drift: Formula | None = Field(
+        None, description="Added to both arms: an expression in time, the date of enrolment."
+    )
+    noise: Noise = Field(default_factory=Noise, description="The error in a continuous outcome.")
+    hazard: Hazard | None = Field(None, description="The baseline hazard of a survival outcome.")
+    dropout: Dropout = Field(
+        default_factory=Dropout, description="The chance of losing a patient; a number, or by arm."
+    )
+    measurement_error: Named[NotNegative] = Field(
+        default_factory=FrozenDict,
+        description="Each marker's error sd, or a binary marker's chance of being flipped.",
+    )
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        if key in ("outcome", "markers", "looks", "accrual", "subspace", "efficacy"):
+            return "it belongs in a design, and a scenario is needed here"
+        return super()._hint(key)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        resampled = self.resample.columns if self.resample else ()
+        if len(self.population) + len(resampled) > limits.MARKERS:
+            raise KeyProblem("population", f"has more than the limit of {limits.MARKERS} markers")
+        check_unreserved("population", self.population)
+        check_unreserved(("resample", "columns"), resampled)
+        check_unreserved("parameters", self.parameters)
+        for name in resampled:
+            if name in self.population:
+                raise KeyProblem(("resample", "columns"), f"'{name}' is also under population")
+        for name in self.parameters:
+            if name in self.marker_names:
+                raise KeyProblem(("parameters", name), "is also the name of a marker")
+        self._check_measurement_error()
+        # Building these checks them.
+        _ = self._copula, self._formulae
+        return self
+
+    def _check_measurement_error(self) -> None:
+        for name, size in self.measurement_error.items():
+            key = ("measurement_error", name)
+            if name not in self.marker_names:
+                raise KeyProblem(key, f"is not a marker; {suggest(name, self.marker_names)}")
+            if self.levels(name):
+                raise KeyProblem(key, "applies only to continuous and binary markers")
+            if self.is_binary(name) and size > 1:
+                raise KeyProblem(key, f"is a chance for a binary marker, so it cannot be {size:g}")
+
+    @cached_property
+    def marker_names(self) -> tuple[str, ...]:
+        return tuple(sorted([*self.population, *(self.resample.columns if self.resample else ())]))
+
+    @cached_property
+    def _levels(self) -> dict[str, tuple[str, ...]]:
+        labelled = self.resample.levels if self.resample else {}
+        levels = {name: labels for name, labels in labelled.items() if len(labels) > 2}
+        for name, distribution in self.population.items():
+            if isinstance(distribution, Categorical):
+                levels[name] = distribution.levels
+        return levels
+
+    def levels(self, name: str) -> tuple[str, ...] | None:
+        """A categorical marker's labels in the order of their codes; None for other markers."""
+        return self._levels.get(name)
+
+    def is_binary(self, name: str) -> bool:
+        """Whether a marker is a number that is only ever 0 or 1."""
+        if self.resample and name in self.resample.columns:
+            return not self.levels(name) and bool(np.isin(self.resample.values[name], (0, 1)).all())
+        return isinstance(self.population[name], Bernoulli)
+
+    @cached_property
+    def _copula(self) -> tuple[tuple[str, ...], np.ndarray]:
+        """The correlated markers, and the Cholesky factor of their latent normal scores."""
+        pairs: dict[frozenset[str], float] = {}
+        for at, (first, second, rho) in enumerate(self.correlation):
+            for name in (first, second):
+                if name not in self.population:
+                    cause = f"'{name}' is not under population; {suggest(name, self.population)}"
+                    raise KeyProblem(("correlation", at), cause)
+                if self.levels(name):
+                    cause = f"'{name}' is categorical, and its levels have no order"
+                    raise KeyProblem(("correlation", at), cause)
+            if first == second:
+                raise KeyProblem(("correlation", at), "needs two different markers")
+            if frozenset((first, second)) in pairs:
+                raise KeyProblem(("correlation", at), f"{first} and {second} are given twice")
+            pairs[frozenset((first, second))] = rho
+        names = tuple(sorted(frozenset().union(*pairs)))
+        matrix = np.eye(len(names))
+        for pair, rho in pairs.items():
+            row, column = map(names.index, pair)
+            matrix[row, column] = matrix[column, row] = rho
+        try:
+            return names, np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            raise KeyProblem(
+                "correlation",
+                "these correlations cannot all hold at once: their matrix, with 0 for pairs "
+                "that are not listed, is not positive definite",
+            ) from None
+
+    def draw_markers(self, rng: np.random.Generator, n: int) -> dict[str, np.ndarray]:
+        """The true markers of `n` new patients; a categorical marker holds level codes."""
+        drawn = self.resample.draw(rng, n) if self.resample else {}
+        correlated, factor = self._copula
+        if correlated:
+            scores = factor @ rng.standard_normal((len(correlated), n))
+            for name, u in zip(correlated, special.ndtr(scores), strict=True):
+                drawn[name] = self.population[name].quantile(u)
+        return {
+            name: drawn[name] if name in drawn else self.population[name].draw(rng, n)
+            for name in self.marker_names
+        }
+
+    @cached_property
+    def _formulae(self) -> dict[str, Expression]:
+        written = {
+            "control": (self.control, self.marker_names),
+            "effect": (self.effect, self.marker_names),
+            "drift": (self.drift if self.drift is not None else "0", ("time",)),
+            "noise.sd": (str(self.noise.sd), (*self.marker_names, "treated")),
+        }
+        return {
+            key: Expression(
+                key, text, variables, {} if key == "drift" else self._levels, self.parameters
+            )
+            for key, (text, variables) in written.items()
+        }
+
+    def control_at(self, columns: Columns, n: int | None = None) -> np.ndarray:
+        return self._evaluate("control", columns, count_rows(columns, n))
+
+    def effect_at(self, columns: Columns, n: int | None = None) -> np.ndarray:
+        return self._evaluate("effect", columns, count_rows(columns, n))
+
+    def drift_at(self, time: np.ndarray) -> np.ndarray:
+        return self._evaluate("drift", {"time": time}, len(time))
+
+    def noise_sd_at(self, columns: Columns, treated: Any) -> np.ndarray:
+        n = count_rows(columns, len(treated) if np.ndim(treated) else None)
+        columns = {**columns, "treated": treated}
+        sd = self._evaluate("noise.sd", columns, n)
+        if isinstance(self.noise.sd, str) and np.count_nonzero(sd < 0):
+            cause = self._formulae["noise.sd"].describe(sd, sd < 0, columns, self._levels)
+            raise self.fault("noise.sd", f"{cause}; an sd cannot be negative")
+        return sd
+
+    def _evaluate(self, key: str, columns: Columns, n: int) -> np.ndarray:
+        formula = self._formulae[key]
+        values = formula(columns, n)
+        finite = np.isfinite(values)
+        if np.count_nonzero(finite) < n:
+            raise self.fault(key, formula.describe(values, ~finite, columns, self._levels))
+        return values
+
+    @cached_property
+    def effect_markers(self) -> frozenset[str]:
+        """The markers on which the effect really depends: `0 * X` depends on none."""
+        effect = self._formulae["effect"]
+        ranges, continuous = {}, set()
+        for name in effect.names:
+            if self.resample and name in self.resample.columns:
+                ranges[name] = np.unique(self.resample.values[name])
+            else:
+                ranges[name] = np.unique(self.population[name].quantile(QUANTILES))
+                if not isinstance(self.population[name], Bernoulli | Categorical):
+                    continuous.add(name)
+        return find_dependence(effect, ranges, continuous)
