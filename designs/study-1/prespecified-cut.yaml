@@ -1,0 +1,12 @@
+name: study-1-prespecified-cut
+description: Sees each continuous marker only as above or below 0.5, a cut fixed in advance.
+outcome: {type: continuous, better: higher}
+markers:
+  binary: [X_1_high, Z_1, Z_2, Z_3, Z_4, Z_5]
+  derived:
+    X_1_high: X_1 > 0.5
+looks: [300, 500]
+subspace: {alpha: 0.3, margin: 0, min_prevalence: 0.1}
+efficacy: {probability: 0.975, margin: 0}
+futility: {probability: 0.8, margin: 0}
+enrichment: {rule: subspace}

@@ -1,0 +1,17 @@
+name: survival-all-comers
+description: A group-sequential trial with a survival outcome, which tests the whole population.
+outcome: {type: survival, better: longer}
+markers: {}
+accrual:
+  rate:  # patients screened a month
+    - {start: 0, rate: 8}
+    - {start: 6, rate: 16}
+  max_patients: 500
+looks:
+  - {events: 150}
+  - {events: 350}
+randomisation: {method: block, block_size: 4}
+subspace: null
+efficacy: {probability: 0.985, margin: 0}
+futility: {probability: 0.8, margin: 0}
+enrichment: {rule: none}

@@ -1,0 +1,19 @@
+name: survival-enrichment
+description: An enrichment trial with a survival outcome and one interim look.
+outcome: {type: survival, better: longer}
+markers:
+  continuous: [X_1]
+  binary: [Z_1, Z_2]
+accrual:
+  rate:  # patients screened a month
+    - {start: 0, rate: 8}
+    - {start: 6, rate: 16}
+  max_patients: 500
+looks:
+  - {events: 150}
+  - {events: 350}
+randomisation: {method: block, block_size: 4}
+subspace: {alpha: 0.2, margin: 0, min_prevalence: 0.1}
+efficacy: {probability: 0.985, margin: 0}
+futility: {probability: 0.8, margin: 0}
+enrichment: {rule: subspace}
