@@ -1,0 +1,18 @@
+"""One trial: enrol, observe, fit, decide. Nothing here knows of Dask, pandas or files."""
+
+from trialsim.trial.batch import TrialFailure, run_batch
+from trialsim.trial.decision import Decision, LookData, decide
+from trialsim.trial.eligibility import Eligibility
+from trialsim.trial.simulator import HeldLook, Simulator, Trial
+
+__all__ = [
+    "Decision",
+    "Eligibility",
+    "HeldLook",
+    "LookData",
+    "Simulator",
+    "Trial",
+    "TrialFailure",
+    "decide",
+    "run_batch",
+]

@@ -1,0 +1,81 @@
+"""A run of consecutive trials, as plain tables: the unit of work that a worker is given."""
+
+from collections import OrderedDict
+from threading import Lock
+
+import numpy as np
+
+from trialsim.errors import InputError, TrialsimError
+from trialsim.spec import Design, Scenario, fingerprint
+from trialsim.trial.metrics import Row, Scorer
+from trialsim.trial.profile import PROFILED_TRIALS, Profiler
+from trialsim.trial.simulator import Simulator
+
+Table = dict[str, np.ndarray]
+
+_PAIRS_KEPT = 32
+_prepared: OrderedDict[tuple[str, str], tuple[Simulator, Scorer, Profiler]] = OrderedDict()
+_preparing = Lock()
+
+
+class TrialFailure(TrialsimError):
+    """A simulated trial raised an error. `bad_input` says that the specs were the cause."""
+
+    def __init__(self, index: int, message: str, bad_input: bool = False) -> None:
+        super().__init__(index, message, bad_input)
+        self.index = index
+        self.message = message
+        self.bad_input = bad_input
+
+    def __str__(self) -> str:
+        return f"trial {self.index} failed: {self.message}"
+
+
+def run_batch(
+    design: Design, scenario: Scenario, seed: int, start: int, stop: int
+) -> dict[str, Table]:
+    """Simulate trials `start` to `stop` - 1: the tables "trials", "looks" and "profile"."""
+    if not 0 <= start < stop:
+        raise ValueError(f"a batch needs 0 <= start < stop, not {start} and {stop}")
+    simulator, scorer, profiler = _prepare(design, scenario)
+    blank_look = scorer.blank_look_row()
+    trials: list[Row] = []
+    looks: list[Row] = []
+    profiles = {}
+    for index in range(start, stop):
+        try:
+            trial = simulator.run(seed, index)
+            fresh = scorer.fresh_patients(trial)
+            held = [scorer.look_row(trial, look) for look in trial.looks]
+            trials.append(scorer.trial_row(trial, fresh, held[-1] if held else blank_look))
+            looks += held
+            if index < PROFILED_TRIALS:
+                profiles[index] = profiler.count(fresh)
+        except InputError as error:
+            raise TrialFailure(index, str(error), bad_input=True) from error
+        except Exception as error:
+            raise TrialFailure(index, f"{type(error).__name__}: {error}") from error
+    return {
+        "trials": _table(trials, trials[0]),
+        "looks": _table(looks, blank_look),
+        "profile": profiler.table(profiles),
+    }
+
+
+def _prepare(design: Design, scenario: Scenario) -> tuple[Simulator, Scorer, Profiler]:
+    """A worker gets its own copy of the specs with each batch, so they are matched by content."""
+    key = (fingerprint(design), fingerprint(scenario))
+    with _preparing:
+        if key not in _prepared:
+            simulator = Simulator(design, scenario)
+            _prepared[key] = (simulator, Scorer(simulator), Profiler(scenario))
+            if len(_prepared) > _PAIRS_KEPT:
+                _prepared.popitem(last=False)
+        return _prepared[key]
+
+
+def _table(rows: list[Row], example: Row) -> Table:
+    return {
+        name: np.array([row[name] for row in rows], dtype=type(value))
+        for name, value in example.items()
+    }

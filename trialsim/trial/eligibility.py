@@ -1,0 +1,76 @@
+"""Who may enter a stage, and the weights that undo those restrictions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.model import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Eligibility:
+    """Admits the patients who are inside every one of `regions`: with none, everyone."""
+
+    regions: tuple[Region, ...] = ()
+
+    @property
+    def everyone(self) -> bool:
+        return not self.regions
+
+    def admits(self, markers: np.ndarray) -> np.ndarray:
+        """Whether each row of the design's marker matrix may be enrolled."""
+        if self.everyone or not len(markers):
+            return np.ones(len(markers), dtype=bool)
+        admitted = self.regions[-1].contains(markers)
+        for region in self.regions[-2::-1]:
+            if admitted.any():
+                admitted[admitted] = region.contains(markers[admitted])
+        return admitted
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"regions": [region.to_dict() for region in self.regions]}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Eligibility":
+        return cls(tuple(Region.from_dict(region) for region in stored["regions"]))
+
+
+def memberships(
+    history: Sequence[Eligibility], markers: np.ndarray, known: Sequence[np.ndarray] = ()
+) -> list[np.ndarray]:
+    """For each stage, which patients its rule admits.
+
+    `known[k]` may hold stage k's answers for the first patients, which are then not asked again.
+    """
+    admitted = []
+    for stage, eligibility in enumerate(history):
+        answers = known[stage] if stage < len(known) else np.empty(0, dtype=bool)
+        if len(answers) < len(markers):
+            answers = np.concatenate([answers, eligibility.admits(markers[len(answers) :])])
+        admitted.append(answers)
+    return admitted
+
+
+def enrichment_weights(
+    history: Sequence[Eligibility],
+    admitted: Sequence[np.ndarray],
+    stage: np.ndarray,
+    analysed: np.ndarray,
+) -> np.ndarray:
+    """w_i = 1 / sum_k (n_k [x_i in E_k] / p_k) for analysed patients, and 0 for the rest.
+
+    n_k counts stage k's analysed patients. p_k is E_k's share of all the patients who were enrolled
+    before any enrichment, with or without an outcome.
+    """
+    unrestricted = np.array([eligibility.everyone for eligibility in history])[stage]
+    reference = max(np.count_nonzero(unrestricted), 1)
+    density = np.zeros(len(stage))
+    for count, inside in zip(
+        np.bincount(stage[analysed], minlength=len(history)).tolist(), admitted, strict=True
+    ):
+        # Half a patient stands in when a rule admits none of those enrolled before it.
+        share = max(float(np.count_nonzero(inside & unrestricted)), 0.5) / reference
+        density += inside * (count / share)
+    return np.divide(1.0, density, out=np.zeros(len(stage)), where=analysed & (density > 0))

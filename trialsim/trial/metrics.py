@@ -1,0 +1,177 @@
+"""Scores a finished trial against the truth, as rows of the three results tables."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from trialsim.trial.decision import ROUNDING, Decision
+from trialsim.trial.endpoints import Columns
+from trialsim.trial.simulator import HeldLook, Simulator, Trial
+from trialsim.trial.streams import Purpose
+
+FRESH_PATIENTS = 1_000
+
+Row = dict[str, float | int | bool | str]
+
+
+@dataclass(frozen=True, eq=False)
+class FreshPatients:
+    """New patients from the whole population, judged by a trial's final subspace."""
+
+    truth: Columns
+    benefit: np.ndarray
+    benefits: np.ndarray  # by more than the subspace margin
+    inside: np.ndarray
+
+
+class Scorer:
+    """The metrics of one design under one scenario."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        design = simulator.design
+        self._simulator = simulator
+        self._scenario = simulator.population.scenario
+        self._sign = design.outcome.sign
+        self._first_rules = design.rules(0)
+        self._effect_markers = set(self._scenario.effect_markers)
+        derived = design.markers.formulae
+        self._inputs = {
+            name: derived[name].names if name in derived else (name,)
+            for name in design.markers.predictive_names
+        }
+        self._terms = [*design.markers.names, *(f"{name}:trt" for name in self._inputs)]
+
+    def fresh_patients(self, trial: Trial) -> FreshPatients:
+        population, n = self._simulator.population, FRESH_PATIENTS
+        truth = self._scenario.draw_markers(trial.streams[Purpose.FRESH_PATIENTS], n)
+        benefit = self._sign * self._scenario.effect_at(truth, n)
+        region = trial.looks[-1].decision.region if trial.looks else None
+        if region is None:
+            inside = np.full(n, bool(trial.looks))
+        else:
+            measured = population.measure(truth, trial.streams, Purpose.FRESH_PATIENTS)
+            inside = region.contains(population.matrix(measured, n))
+        return FreshPatients(truth, benefit, benefit > self._least_benefit(trial), inside)
+
+    def look_row(self, trial: Trial, look: HeldLook) -> Row:
+        decision, delta = look.decision, look.decision.delta
+        lower, upper = (nan, nan) if delta is None else delta.interval()
+        row = self.blank_look_row()
+        row.update(
+            trial=trial.index,
+            look=look.index + 1,
+            decision=decision.reason,
+            analysed=int(np.count_nonzero(look.data.known)),
+            enrolled=len(look.rows),
+            screened=look.screened,
+            prevalence=decision.prevalence,
+            prob_efficacy=decision.prob_efficacy,
+            prob_futility=decision.prob_futility,
+            delta_lower=lower,
+            delta_upper=upper,
+        )
+        if delta is not None:
+            row.update(delta_mean=delta.mean, rhat=delta.rhat, ess=delta.ess)
+        for term, probability in decision.inclusion.items():
+            row[f"pip:{term}"] = probability
+        if look.time is not None:
+            row["time"] = look.time
+        if look.events is not None:
+            row["events"] = look.events
+        return row
+
+    def blank_look_row(self) -> Row:
+        """Every column of the looks table, which a batch needs even if it held no look."""
+        row: Row = {
+            "trial": 0,
+            "look": 0,
+            "decision": "",
+            "analysed": 0,
+            "enrolled": 0,
+            "screened": 0,
+        }
+        row.update(dict.fromkeys(["prevalence", "prob_efficacy", "prob_futility"], nan))
+        row.update(dict.fromkeys(["delta_mean", "delta_lower", "delta_upper", "rhat", "ess"], nan))
+        row.update({f"pip:{term}": nan for term in self._terms})
+        if self._simulator.design.accrual is not None:
+            row["time"] = nan
+        if self._simulator.endpoint.has_events:
+            row["events"] = 0
+        return row
+
+    def trial_row(self, trial: Trial, fresh: FreshPatients, last_look: Row) -> Row:
+        end = trial.end
+        decision = trial.looks[-1].decision if trial.looks else None
+        selected = () if decision is None else decision.selected
+        found = {marker for name in selected for marker in self._inputs[name]}
+        correct = decision is not None and found == self._effect_markers
+        success = trial.stop_reason == "efficacy"
+        benefit = self._sign * trial.candidates.effect[end.rows]
+        true_delta = nan if decision is None else _true_delta(decision, fresh, benefit)
+        row: Row = {
+            "trial": trial.index,
+            "stop_reason": trial.stop_reason,
+            "stop_look": last_look["look"],
+            "success": success,
+            "false_claim": success
+            and decision is not None
+            and not true_delta > _just_above(decision.rules.efficacy_margin),
+            "correct_markers": correct,
+            "generalized_power": success and correct,
+            **(dict.fromkeys(_AGREEMENT, nan) if decision is None else _agreement(fresh)),
+            "sample_size": len(end.rows),
+            "screened": end.screened,
+            "screen_failures": end.screened - len(end.rows),
+            "randomised_without_benefit": int(
+                np.count_nonzero(benefit <= self._least_benefit(trial))
+            ),
+            "delta_mean": last_look["delta_mean"],
+            "delta_lower": last_look["delta_lower"],
+            "delta_upper": last_look["delta_upper"],
+            "true_delta": true_delta,
+        }
+        for name in self._inputs:
+            row[f"selected:{name}"] = name in selected
+        if end.time is not None:
+            row["duration"] = end.time
+        if self._simulator.endpoint.has_dropout:
+            row["dropouts"] = end.dropouts
+        if end.events is not None:
+            row["events"] = end.events
+        if self._simulator.non_binding:
+            row["success_ignoring_futility"] = trial.success_ignoring_futility
+        return row
+
+    def _least_benefit(self, trial: Trial) -> float:
+        rules = trial.looks[-1].decision.rules if trial.looks else self._first_rules
+        return _just_above(rules.subspace_margin)
+
+
+_AGREEMENT = ("accuracy", "sensitivity", "specificity")
+
+
+def _agreement(fresh: FreshPatients) -> Row:
+    total, benefiting = len(fresh.inside), int(np.count_nonzero(fresh.benefits))
+    rightly_in = int(np.count_nonzero(fresh.inside & fresh.benefits))
+    rightly_out = total - int(np.count_nonzero(fresh.inside | fresh.benefits))
+    return {
+        "accuracy": (rightly_in + rightly_out) / total,
+        "sensitivity": rightly_in / benefiting if benefiting else nan,
+        "specificity": rightly_out / (total - benefiting) if benefiting < total else nan,
+    }
+
+
+def _true_delta(decision: Decision, fresh: FreshPatients, enrolled_benefit: np.ndarray) -> float:
+    """The population's mean benefit in the final subspace."""
+    if count := np.count_nonzero(fresh.inside):
+        return float(fresh.benefit[fresh.inside].sum() / count)
+    weights = decision.weights * decision.inside
+    if not weights.any():
+        return nan
+    return float(np.average(enrolled_benefit[: len(weights)], weights=weights))
+
+
+def _just_above(margin: float) -> float:
+    """A benefit that equals the margin but for rounding is not above it."""
+    return margin + ROUNDING * max(1.0, abs(margin))

@@ -1,0 +1,151 @@
+"""One simulated trial: enrol, observe, fit and decide, look after look."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trialsim.spec import Design, Scenario, check_pair
+from trialsim.trial.calendar import Arrivals
+from trialsim.trial.candidates import Candidates, Population
+from trialsim.trial.decision import Decider, Decision, LookData
+from trialsim.trial.eligibility import Eligibility
+from trialsim.trial.endpoints import endpoint_for
+from trialsim.trial.enrolment import CalendarEnrolment, Enrolment, InstantEnrolment, StageEnd
+from trialsim.trial.randomisation import Allocator
+from trialsim.trial.roster import Clinic
+from trialsim.trial.streams import Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """How far a trial had come, at a look or at its end."""
+
+    time: float | None  # None without accrual
+    screened: int
+    dropouts: int
+    events: int | None  # None for a continuous outcome
+    rows: np.ndarray  # the enrolled patients' positions in the queue of candidates
+    entry: np.ndarray | None  # their dates of entry
+
+
+@dataclass(frozen=True, eq=False)
+class HeldLook(Progress):
+    """A look that a trial held: what it saw, and what it decided."""
+
+    index: int  # in the design's schedule, from 0
+    data: LookData
+    history: tuple[Eligibility, ...]
+    decision: Decision
+    candidates: Candidates = field(repr=False)
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The enrolled patients' measured markers, before any are derived from them."""
+        return self.candidates.columns(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A finished trial."""
+
+    index: int
+    analysis_seed: int
+    looks: tuple[HeldLook, ...]
+    stop_reason: str
+    end: Progress
+    success_ignoring_futility: bool  # differs from success only under non-binding futility
+    streams: Streams = field(repr=False)
+    candidates: Candidates = field(repr=False)
+
+
+class Simulator:
+    """Runs trials of one design under one scenario. It keeps nothing from one trial to the next."""
+
+    def __init__(self, design: Design, scenario: Scenario) -> None:
+        check_pair(design, scenario)
+        self.design = design
+        self.population = Population(design, scenario)
+        self.endpoint = endpoint_for(design, scenario)
+        self.non_binding = design.futility is not None and not design.futility.binding
+        self._decider = Decider(design)
+        self._clinic = Clinic(scenario, self.endpoint, Allocator(design))
+        self._arrivals = None if design.accrual is None else Arrivals(design.accrual)
+        self._schedule = design.schedule
+        self._max_screened = design.max_screened
+
+    def run(self, seed: int, index: int) -> Trial:
+        """Trial number `index` (from 0) of the run with this seed."""
+        streams = Streams(seed, index)
+        candidates = Candidates(self.population, self.endpoint, streams, self._max_screened)
+        looks, end = self._hold_looks(candidates, streams.analysis_seed)
+        reasons = [look.decision.reason for look in looks]
+        success_ignoring_futility = "efficacy" in reasons
+        if "futility" in reasons:
+            looks = looks[: reasons.index("futility") + 1]
+            end = looks[-1]
+        return Trial(
+            index=index,
+            analysis_seed=streams.analysis_seed,
+            looks=tuple(looks),
+            stop_reason=end.decision.reason if isinstance(end, HeldLook) else "screening_limit",
+            end=end,
+            success_ignoring_futility=success_ignoring_futility,
+            streams=streams,
+            candidates=candidates,
+        )
+
+    def _hold_looks(self, candidates: Candidates, seed: int) -> tuple[list[HeldLook], Progress]:
+        """Run to a binding stop. What follows a non-binding one is cut off afterwards."""
+        enrolment = self._start_enrolment(candidates)
+        looks: list[HeldLook] = []
+        history: tuple[Eligibility, ...] = (Eligibility(),)
+        admitted = [np.empty(0, dtype=bool)]
+        stage, share = np.empty(0, dtype=np.intp), 1.0
+        for current in range(len(self._schedule)):
+            ending = enrolment.run_to(current, history[-1], share)
+            progress = _progress(enrolment)
+            if ending is StageEnd.SCREENING_LIMIT:
+                return looks, progress
+            index = current if ending is StageEnd.LOOK else len(self._schedule) - 1
+
+            joined = len(progress.rows) - len(stage)
+            stage = np.concatenate([stage, np.full(joined, current)])
+            admitted[-1] = np.concatenate([admitted[-1], np.ones(joined, dtype=bool)])
+            data = self._clinic.visible(enrolment.roster, stage, enrolment.date)
+            decision = self._decider.decide(index, data, history, seed, admitted)
+            looks.append(
+                HeldLook(
+                    **vars(progress),
+                    index=index,
+                    data=data,
+                    history=history,
+                    decision=decision,
+                    candidates=candidates,
+                )
+            )
+            overruled = decision.reason == "futility" and self.non_binding
+            if decision.reason != "continue" and not overruled:
+                break
+            if decision.eligibility is not history[-1]:
+                share = decision.prevalence
+            history, admitted = (*history, decision.eligibility), list(decision.admitted)
+        return looks, looks[-1]
+
+    def _start_enrolment(self, candidates: Candidates) -> Enrolment:
+        accrual = self.design.accrual
+        if accrual is None or self._arrivals is None:
+            return InstantEnrolment(self._schedule, self._clinic, candidates)
+        return CalendarEnrolment(self._schedule, self._clinic, candidates, accrual, self._arrivals)
+
+
+def _progress(enrolment: Enrolment) -> Progress:
+    roster = enrolment.roster
+    settled, event = roster.settled(enrolment.date), roster.outcomes.event
+    return Progress(
+        time=enrolment.date,
+        screened=enrolment.screened,
+        dropouts=int(np.count_nonzero(settled & roster.outcomes.lost)),
+        events=None if event is None else int(np.count_nonzero(settled & event)),
+        rows=roster.rows,
+        entry=roster.entry,
+    )
