@@ -11,7 +11,6 @@ import pandas as pd
 from trialsim.data.cells import (
     MISSING,
     MISSING_NUMBER,
-    PLAIN_NUMBER,
     Unreadable,
     ascii_numerals,
     plain_number,
@@ -35,9 +34,6 @@ Readings = dict[str, float]
 
 
 def readings(text: str) -> Readings:
-    # The commonest case first: a point that cannot group thousands.
-    if "." in text and text[-4:-3] != "." and PLAIN_NUMBER.fullmatch(text):
-        return {".": float(text)}
     text = ascii_numerals(text)
     return {
         mark: float(text.translate(_GROUPING[mark]))
