@@ -1,0 +1,54 @@
+"""What is fitted, and to what."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trialsim.spec.analysis import Prior
+
+if TYPE_CHECKING:
+    from trialsim.spec import Design
+
+
+@dataclass(frozen=True)
+class Marker:
+    """`levels` is 0 for a continuous marker; other markers' values are codes from 0."""
+
+    name: str
+    levels: int
+    predictive: bool
+
+
+@dataclass(frozen=True)
+class Model:
+    family: str
+    markers: tuple[Marker, ...]
+    bma: bool
+    prior: Prior
+
+    @classmethod
+    def from_design(cls, design: "Design") -> "Model":
+        named = design.markers
+        levels = dict.fromkeys(named.continuous, 0) | dict.fromkeys(named.binary, 2)
+        levels |= {name: len(labels) for name, labels in named.categorical.items()}
+        markers = tuple(
+            Marker(name, levels[name], name in named.predictive_names) for name in named.names
+        )
+        return cls(design.outcome.type, markers, design.analysis.bma, design.analysis.prior)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A row for each patient. A survival outcome is the time to the event or to censoring."""
+
+    markers: np.ndarray
+    treated: np.ndarray
+    outcome: np.ndarray
+    event: np.ndarray | None = None
+
+
+def as_kernel_array(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """Contiguous and writable: any other kind of array would compile a kernel again."""
+    array = np.ascontiguousarray(values, dtype=dtype)
+    return array if array.flags.writeable else array.copy()

@@ -1,0 +1,95 @@
+"""The chain for a continuous outcome."""
+
+import math
+
+from numpy.random import Generator
+
+from trialsim.model.kernels.factor import colour, expand, factorise, log_evidence
+from trialsim.model.kernels.jit import entry, inlined
+from trialsim.model.kernels.moves import accepts, copy_into, disperse, sweep
+from trialsim.model.kernels.structs import EXACT, Chain, Draws, Memo, Moves, Work
+
+
+@inlined
+def _follow_ridge(memo: Memo, ridge: float) -> None:
+    """Forget the remembered scores if their ridge is far from where the chain has settled."""
+    if not 0.7 < ridge / memo.ridge[0] < 1.4:
+        memo.ridge[0] = ridge
+        for place in range(memo.keys.size):
+            memo.keys[place] = 0
+
+
+@inlined
+def _update_model(
+    rng: Generator,
+    work: Work,
+    moves: Moves,
+    memo: Memo,
+    chain: Chain,
+    variance: float,
+    ridge: float,
+) -> float:
+    """Jump on remembered scores, then correct to the present ridge (delayed acceptance).
+
+    Leaves the resulting model factorised, and returns its explained sum of squares.
+    """
+    changed, surrogate_rise = sweep(rng, work, moves, memo, chain, variance)
+    if changed:
+        log_determinant, explained = factorise(work, chain.before, ridge)
+        rise = -log_evidence(log_determinant, explained, variance)
+        log_determinant, explained = factorise(work, chain.masks, ridge)
+        rise += log_evidence(log_determinant, explained, variance)
+        chain.tally[EXACT, 0] += 1
+        if accepts(rng, rise - surrogate_rise):
+            chain.tally[EXACT, 1] += 1
+            return explained
+        copy_into(chain.masks, chain.before)
+    return factorise(work, chain.masks, ridge)[1]
+
+
+@entry
+def run_gaussian_chain(
+    rng: Generator,
+    work: Work,
+    moves: Moves,
+    memo: Memo,
+    chain: Chain,
+    draws: Draws,
+    bma: bool,
+    warmup: int,
+    thin: int,
+    prior_variance: float,
+    shape: float,
+    prior_rate: float,
+    total_squares: float,
+    rough_variance: float,
+) -> None:
+    """Fill `draws`. `shape` is that of the variance's inverse-gamma full conditional."""
+    disperse(rng, moves, work.terms.candidates, chain, bma)
+    variance = rough_variance * math.exp(2.0 * rng.random() - 1.0)
+    treatment = moves.interaction.size + 1
+    for iteration in range(-warmup, draws.variance.size * thin):
+        ridge = variance / prior_variance
+        if iteration < 0 and iteration + warmup in (4, 16, 64, 256):
+            _follow_ridge(memo, ridge)
+        explained = _update_model(rng, work, moves, memo, chain, variance, ridge)
+
+        sd = math.sqrt(variance)
+        for index in range(work.factor.first[-1]):
+            chain.noise[index] = rng.standard_normal()
+        noise_squares, own_squares = colour(work, chain.noise, sd, chain.own)
+
+        if iteration >= 0 and iteration % thin == 0:
+            kept = iteration // thin
+            place = work.factor.first[treatment]
+            spread = sd * work.factor.lower[place, place]
+            copy_into(draws.masks[kept], chain.masks)
+            expand(work, chain.masks, chain.own, draws.coefficients[kept])
+            draws.variance[kept] = variance
+            draws.treatment_mean[kept] = chain.own[place] - spread * chain.noise[place]
+            draws.treatment_sd[kept] = spread
+
+        residual = total_squares - explained + variance * noise_squares - ridge * own_squares
+        rate = prior_rate + 0.5 * max(residual, 1e-15 * total_squares)
+        # With hardly any patients the gamma draw can underflow.
+        variance = min(rate / rng.standard_gamma(shape), 1e60)

@@ -1,0 +1,227 @@
+"""Reversible jumps between models.
+
+Each proposal writes its changes and returns how many there are (0 if it does not apply), its row
+in the tally, and the log of the knot priors' ratio times the proposal densities' ratio. A newborn
+spline draws its knots from their prior, so the two cancel.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from trialsim.model.kernels import structs
+from trialsim.model.kernels.factor import factorise, log_evidence, term_key
+from trialsim.model.kernels.jit import inlined, inner
+from trialsim.model.kernels.splines import count_knots
+from trialsim.model.kernels.structs import OUT, Array, Chain, Memo, Moves, Work
+
+Proposal = tuple[int, int, float]
+
+
+@inlined
+def pick(rng: Generator, count: int) -> int:
+    return int(rng.random() * count)
+
+
+@inlined
+def accepts(rng: Generator, log_ratio: float) -> bool:
+    return log_ratio > -rng.standard_exponential()
+
+
+@inlined
+def copy_into(target: Array, source: Array) -> None:
+    for index in range(source.size):
+        target[index] = source[index]
+
+
+@inlined
+def _random_bit(rng: Generator, bits: int, count: int) -> int:
+    """One of the lowest `count` set bits."""
+    for _ in range(pick(rng, count)):
+        bits &= bits - 1
+    return bits & -bits
+
+
+@inner
+def _knots_from_prior(rng: Generator, cdf: Array, candidates: int) -> int:
+    mask = 0
+    if candidates > 0:
+        chance = rng.random()
+        for count in range(candidates):
+            if chance < cdf[count]:
+                break
+            mask |= _random_bit(rng, ~mask, candidates - count)
+    return mask
+
+
+@inlined
+def _level(moves: Moves, masks: Array, marker: int) -> int:
+    """0 for out, 1 for the main term alone, 2 for the interaction too."""
+    interaction = moves.interaction[marker]
+    return int(masks[marker + 1] != OUT) + int(interaction != OUT and masks[interaction] != OUT)
+
+
+@inlined
+def _levels(moves: Moves, marker: int) -> int:
+    return 2 if moves.interaction[marker] == OUT else 3
+
+
+@inlined
+def _change_level(
+    rng: Generator, moves: Moves, candidates: Array, changes: Array, marker: int, old: int, new: int
+) -> int:
+    for step in range(min(old, new), max(old, new)):
+        term = marker + 1 if step == 0 else moves.interaction[marker]
+        change = changes[step - min(old, new)]
+        change[0] = term
+        change[1] = OUT
+        if new > old:
+            change[1] = _knots_from_prior(rng, moves.knot_count_cdf[term], candidates[term])
+    return abs(new - old)
+
+
+@inlined
+def _jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int) -> Proposal:
+    """Take a marker straight to any other level."""
+    old, levels = _level(moves, chain.masks, marker), _levels(moves, marker)
+    new = pick(rng, levels - 1)
+    new += new >= old
+    count = _change_level(rng, moves, candidates, chain.changes, marker, old, new)
+    return count, structs.TERM_BIRTH if new > old else structs.TERM_DEATH, 0.0
+
+
+@inlined
+def _swap(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int) -> Proposal:
+    """Trade two markers' levels: correlated markers rarely enter or leave one at a time."""
+    other = pick(rng, moves.interaction.size - 1)
+    other += other >= marker
+    mine, theirs = _level(moves, chain.masks, marker), _level(moves, chain.masks, other)
+    count = 0
+    if theirs < _levels(moves, marker) and mine < _levels(moves, other):
+        count = _change_level(rng, moves, candidates, chain.changes, marker, mine, theirs)
+        count += _change_level(rng, moves, candidates, chain.changes[count:], other, theirs, mine)
+    return count, structs.TERM_SWAP, 0.0
+
+
+@inlined
+def _reshape(rng: Generator, moves: Moves, candidates: Array, chain: Chain, term: int) -> Proposal:
+    """Add, remove or move one knot."""
+    mask = chain.masks[term]
+    if mask == OUT:
+        return 0, structs.KNOT_MOVE, 0.0
+    active = count_knots(mask)
+    free = candidates[term] - active
+    prior = moves.knot_prior[term]
+    choice = rng.random()
+    new, kind, log_ratio = mask, structs.KNOT_MOVE, 0.0
+    if choice < 0.3:
+        if free > 0:
+            new, kind = mask | _random_bit(rng, ~mask, free), structs.KNOT_BIRTH
+            log_ratio = prior[active + 1] - prior[active] + math.log(free / (active + 1))
+    elif choice < 0.6:
+        if active > 0:
+            new, kind = mask ^ _random_bit(rng, mask, active), structs.KNOT_DEATH
+            log_ratio = prior[active - 1] - prior[active] + math.log(active / (free + 1))
+    elif active > 0 and free > 0:
+        source = _random_bit(rng, mask, active)
+        if choice < 0.8:
+            target = _random_bit(rng, ~mask, free)
+        else:
+            target = source << 1 if choice < 0.9 else source >> 1
+        if 0 < target < 1 << candidates[term] and not mask & target:
+            new = mask ^ source ^ target
+    chain.changes[0, 0], chain.changes[0, 1] = term, new
+    return int(new != mask), kind, log_ratio
+
+
+@inlined
+def _exchange(moves: Moves, chain: Chain, marker: int) -> Proposal:
+    """Trade the knots of a marker's main term and interaction: either can explain a bend."""
+    main, interaction = marker + 1, moves.interaction[marker]
+    if chain.masks[interaction] == OUT or chain.masks[interaction] == chain.masks[main]:
+        return 0, structs.KNOT_EXCHANGE, 0.0
+    chain.changes[0, 0], chain.changes[0, 1] = main, chain.masks[interaction]
+    chain.changes[1, 0], chain.changes[1, 1] = interaction, chain.masks[main]
+    return 2, structs.KNOT_EXCHANGE, 0.0
+
+
+@inlined
+def _toggle(chain: Chain, count: int) -> tuple[np.uint64, int]:
+    """Apply the changes, or undo them if applied. Return the change in the key and in size."""
+    key, growth = np.uint64(0), 0
+    for index in range(count):
+        term, new = chain.changes[index, 0], chain.changes[index, 1]
+        old = chain.masks[term]
+        chain.masks[term], chain.changes[index, 1] = new, old
+        key ^= term_key(term, old) ^ term_key(term, new)
+        growth += int(new != OUT) - int(old != OUT)
+    return key, growth
+
+
+@inlined
+def _remembered_evidence(
+    work: Work, memo: Memo, masks: Array, key: np.uint64, variance: float
+) -> float:
+    place = key & np.uint64(memo.keys.size - 1)
+    if memo.keys[place] != key:
+        memo.keys[place] = key
+        memo.scores[place, 0], memo.scores[place, 1] = factorise(work, masks, memo.ridge[0])
+    return log_evidence(memo.scores[place, 0], memo.scores[place, 1], variance)
+
+
+@inner
+def sweep(
+    rng: Generator, work: Work, moves: Moves, memo: Memo, chain: Chain, variance: float
+) -> tuple[bool, float]:
+    """Make a run of jumps that is reversible for the posterior at the memo's ridge.
+
+    Return whether the model changed, and by how much its log evidence at that ridge rose.
+    """
+    masks, candidates = chain.masks, work.terms.candidates
+    key, size = np.uint64(0), -2
+    for term in range(masks.size):
+        chain.before[term] = masks[term]
+        key ^= term_key(term, masks[term])
+        size += masks[term] != OUT
+    evidence = _remembered_evidence(work, memo, masks, key, variance)
+    first_key, first_evidence = key, evidence
+
+    for _ in range(moves.per_sweep):
+        item = moves.menu[pick(rng, moves.menu.shape[0])]
+        if item[0] == structs.JUMP:
+            count, kind, log_ratio = _jump(rng, moves, candidates, chain, item[1])
+        elif item[0] == structs.RESHAPE:
+            count, kind, log_ratio = _reshape(rng, moves, candidates, chain, item[1])
+        elif item[0] == structs.SWAP:
+            count, kind, log_ratio = _swap(rng, moves, candidates, chain, item[1])
+        else:
+            count, kind, log_ratio = _exchange(moves, chain, item[1])
+        if count == 0:
+            continue
+        key_change, growth = _toggle(chain, count)
+        proposed = _remembered_evidence(work, memo, masks, key ^ key_change, variance)
+        log_ratio += proposed - evidence + moves.size_prior[size + growth] - moves.size_prior[size]
+        chain.tally[kind, 0] += 1
+        if accepts(rng, log_ratio):
+            chain.tally[kind, 1] += 1
+            key, size, evidence = key ^ key_change, size + growth, proposed
+        else:
+            _toggle(chain, count)
+    return key != first_key, evidence - first_evidence
+
+
+@inner
+def disperse(rng: Generator, moves: Moves, candidates: Array, chain: Chain, bma: bool) -> None:
+    """Start a chain at a random model."""
+    markers = moves.interaction.size
+    for term in range(chain.masks.size):
+        chain.masks[term] = OUT
+    chain.masks[0] = chain.masks[markers + 1] = 0
+    for marker in range(markers):
+        level = _levels(moves, marker) - 1
+        if bma:
+            # A start with dozens of terms would only be slow to shed them.
+            level = pick(rng, level + 1) if rng.random() * markers < 6 else 0
+        for index in range(_change_level(rng, moves, candidates, chain.changes, marker, 0, level)):
+            chain.masks[chain.changes[index, 0]] = chain.changes[index, 1]

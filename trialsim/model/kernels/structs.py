@@ -1,0 +1,130 @@
+"""The bundles of arrays that kernels pass around.
+
+Terms are numbered: intercept, main terms, treatment, interactions. A model is one mask for each
+term: OUT, or the bits of its active knots. "Columns" are those of the all-knots basis; a term's
+"own" coefficients are those of the basis with only its active knots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+Array = np.ndarray
+
+OUT = -1
+
+# What the sampler draws from its menu.
+JUMP, SWAP, RESHAPE, EXCHANGE = range(4)
+
+# Rows of the tally of proposals and acceptances.
+TERM_BIRTH, TERM_DEATH, TERM_SWAP, KNOT_BIRTH, KNOT_DEATH, KNOT_MOVE, KNOT_EXCHANGE, EXACT = range(
+    8
+)
+MOVE_NAMES = (
+    "term birth",
+    "term death",
+    "term swap",
+    "knot birth",
+    "knot death",
+    "knot move",
+    "knot exchange",
+    "exact correction",
+)
+
+
+class Terms(NamedTuple):
+    start: Array  # first column of each term, then the number of columns
+    degree: Array  # 0 for a term with no knots to choose
+    candidates: Array  # number of candidate knots
+    knots: Array  # the padded all-knots vector of each term
+
+
+class Quadratic(NamedTuple):
+    """A log likelihood of (score'b - b'gram b / 2) / variance in the columns' coefficients b."""
+
+    gram: Array
+    score: Array
+
+
+class Moves(NamedTuple):
+    menu: Array  # rows of (kind, marker or term), drawn with equal chance
+    per_sweep: int
+    interaction: Array  # each marker's interaction term, or OUT
+    size_prior: Array  # log prior of one model, by its number of optional terms
+    knot_prior: Array  # log prior of one knot subset, by term and number of knots
+    knot_count_cdf: Array
+
+
+class Maps(NamedTuple):
+    """Recently used maps from own coefficients to columns, in slots for each term."""
+
+    masks: Array
+    weights: Array
+    bands: Array  # the range of columns that each own coefficient reaches
+    knots: Array  # scratch
+    values: Array  # scratch
+
+
+class Blocks(NamedTuple):
+    """Recently used cross-products of two spline terms."""
+
+    keys: Array
+    values: Array
+    row: Array  # scratch
+
+
+class Factor(NamedTuple):
+    """The Cholesky factor of the model last factorised.
+
+    The diagonal holds reciprocals, and the row below the factor holds the whitened score.
+    """
+
+    lower: Array
+    first: Array  # each term's first own coefficient, then their number
+
+
+class Work(NamedTuple):
+    """All that factorising a model needs."""
+
+    terms: Terms
+    quadratic: Quadratic
+    maps: Maps
+    blocks: Blocks
+    factor: Factor
+
+
+class Memo(NamedTuple):
+    """The log determinant and explained sum of squares of recently scored models."""
+
+    keys: Array
+    scores: Array
+    ridge: Array  # one value: the ridge at which they were computed
+
+
+class Chain(NamedTuple):
+    masks: Array
+    before: Array  # the masks at the start of an iteration
+    changes: Array  # a proposal, as rows of (term, mask)
+    noise: Array  # standard normal coordinates of the own coefficients
+    own: Array
+    tally: Array
+
+
+class Draws(NamedTuple):
+    masks: Array
+    coefficients: Array
+    variance: Array
+    # The treatment coefficient is normal given the interactions, with this mean and sd.
+    treatment_mean: Array
+    treatment_sd: Array
+
+
+class Patients(NamedTuple):
+    """What a logistic or Cox likelihood reads. Cox patients are in order of falling time."""
+
+    columns: Array  # columns x patients
+    event: Array
+    tied_events: Array  # Cox: the events at this time, noted at the last patient with it
+    offset: float
+    cox: bool
+    predictor: Array  # scratch

@@ -1,0 +1,64 @@
+"""Fitting a model, with the kernels compiled first."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from trialsim import limits
+from trialsim.errors import InputError
+from trialsim.model.basis import Basis
+from trialsim.model.definition import Marker, Model, Observations
+from trialsim.model.kernels.jit import compile_lock
+from trialsim.model.posterior import FAMILIES, Posterior
+from trialsim.spec.analysis import Mcmc, Prior
+
+
+def sample_posterior(
+    model: Model, observations: Observations, mcmc: Mcmc, seed: int | Sequence[int]
+) -> Posterior:
+    _compile(model.family)
+    return _sample(model, observations, mcmc, seed)
+
+
+def _sample(
+    model: Model, observations: Observations, mcmc: Mcmc, seed: int | Sequence[int]
+) -> Posterior:
+    basis = Basis.from_data(model, observations.markers)
+    family = FAMILIES[model.family](model, observations, basis)
+    kept = mcmc.draws
+    width = family.space.width
+    if width > limits.COEFFICIENTS:
+        raise InputError(
+            f"markers: the model has {width:,} coefficients, past the limit of "
+            f"{limits.COEFFICIENTS:,}; use fewer markers or a smaller k_max"
+        )
+    if mcmc.chains * kept * width > limits.STORED_VALUES:
+        raise InputError(
+            f"mcmc: {mcmc.chains * kept:,} draws of {width:,} coefficients is past the limit of "
+            f"{limits.STORED_VALUES:,} values; raise thin or lower iter"
+        )
+    rng = np.random.Generator(np.random.PCG64(seed))
+    draws, tally = family.sample(rng, mcmc.chains, mcmc.warmup, kept, mcmc.thin)
+    return Posterior(family, draws, mcmc.chains, tally)
+
+
+def compile_kernels(families: Iterable[str]) -> None:
+    """Compile what these kinds of outcome need, or load it from the cache."""
+    for family in families:
+        _compile(family)
+
+
+@cache
+def _compile(family: str) -> None:
+    """Run a tiny analysis, which calls every kernel with the types that real ones use."""
+    patients = np.arange(40)
+    markers = patients[:, None] / 40
+    outcome = (patients % 3 == 0).astype(np.float64)
+    observations = Observations(markers, patients % 2 == 0, outcome, patients % 5 > 0)
+    model = Model(family, (Marker("x", 0, True),), False, Prior())
+    with compile_lock():
+        posterior = _sample(model, observations, Mcmc(iter=12, warmup=2), 0)
+        posterior.region(1, 0.0, 0.5).probability(markers)
+        average = posterior.average_benefit(1, markers, np.ones(40))
+        _ = average.interval(), average.rhat
