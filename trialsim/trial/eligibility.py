@@ -65,7 +65,7 @@ def enrichment_weights(
     before any enrichment, with or without an outcome.
     """
     unrestricted = np.array([eligibility.everyone for eligibility in history])[stage]
-    reference = max(np.count_nonzero(unrestricted), 1)
+    reference = max(int(np.count_nonzero(unrestricted)), 1)
     density = np.zeros(len(stage))
     for count, inside in zip(
         np.bincount(stage[analysed], minlength=len(history)).tolist(), admitted, strict=True

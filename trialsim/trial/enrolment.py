@@ -95,7 +95,7 @@ class CalendarEnrolment(Enrolment):
         self.roster = clinic.enrol(candidates, np.empty(0, dtype=np.intp), np.empty(0))
 
     def run_to(self, look: int, eligibility: Eligibility, share: float) -> StageEnd:
-        roster, clocks, limit_date = self._enrol_ahead(self._needed(look), eligibility, share)
+        roster, clocks, limit_date = self._enrol_ahead(look, eligibility, share)
         date, end = date_due(self._schedule[look], roster), StageEnd.LOOK
         if (final_date := date_due(self._schedule[-1], roster)) <= date:
             date, end = final_date, StageEnd.FINAL_LOOK
@@ -133,15 +133,16 @@ class CalendarEnrolment(Enrolment):
         return np.maximum(dates[len(roster.rows) : self._cap], self._reopened)
 
     def _enrol_ahead(
-        self, needed: int, eligibility: Eligibility, share: float
+        self, look: int, eligibility: Eligibility, share: float
     ) -> tuple[Roster, np.ndarray, float]:
-        """Fill every place under one rule.
+        """Fill places under one rule, at least until the look is due.
 
         Gives the roster, the clock at each new candidate's arrival, and the date on which the
         screening limit would leave a place unfilled (infinite if it would not).
         """
         roster, start, clock = self.roster, self.screened, self._clock
         clocks, limit_date = np.empty(0), np.inf
+        needed = self._needed(look)
         while len(places := self._open_places(roster, needed)):
             found, stop = self._candidates.screen(eligibility, start, len(places), share)
             # Screening halts while there is no place, and the next gap starts when one opens.
@@ -159,6 +160,8 @@ class CalendarEnrolment(Enrolment):
             clocks = np.concatenate([clocks, new])
             if len(found) < len(places):
                 limit_date = float(dates.max(initial=places[len(found)]))
+                break
+            if date_due(self._schedule[look], roster) < dates[-1]:
                 break
             start, clock = stop, float(new[-1])
         return roster, clocks, limit_date
