@@ -1,0 +1,29 @@
+"""trialsim replay"""
+
+import click
+
+
+@click.command("replay")
+@click.argument("folder", metavar="DIR")
+@click.option("--design", metavar="NAME", help="Needed if the folder has several designs.")
+@click.option("--scenario", metavar="NAME", help="Needed if the folder has several scenarios.")
+@click.option("--trial", metavar="I", type=int, required=True, help="The trial's number, from 0.")
+@click.option("--out", metavar="DIR", help="Write the design and each look's patients here.")
+def command(
+    folder: str, design: str | None, scenario: str | None, trial: int, out: str | None
+) -> None:
+    """Show one simulated trial, look by look.
+
+    DIR is a results folder, finished or not. With --out, the patients are written as the files
+    that `trialsim interim` reads. A trial that fails is shown with its traceback.
+    """
+    import traceback
+
+    from trialsim.study.replay import replay
+    from trialsim.trial import TrialFailure
+
+    try:
+        click.echo(replay(folder, design=design, scenario=scenario, trial=trial, out=out))
+    except TrialFailure as failure:
+        click.echo("".join(traceback.format_exception(failure.__cause__ or failure)), err=True)
+        raise

@@ -1,0 +1,61 @@
+"""trialsim simulate"""
+
+import click
+
+from trialsim.cli.options import cluster_options, seed_option
+
+
+@click.command("simulate")
+@click.argument("designs", metavar="DESIGN...", nargs=-1, required=True)
+@click.option(
+    "--scenario",
+    "scenarios",
+    metavar="PATH",
+    multiple=True,
+    required=True,
+    help="A scenario file, or a folder of them. Repeat it for more.",
+)
+@click.option(
+    "--trials",
+    type=int,
+    default=1000,
+    show_default=True,
+    help="Trials of each design under each scenario.",
+)
+@seed_option
+@click.option("--out", metavar="DIR", required=True, help="The results folder.")
+@cluster_options
+@click.option("--quiet", is_flag=True, help="Show no progress.")
+def command(
+    designs: tuple[str, ...],
+    scenarios: tuple[str, ...],
+    trials: int,
+    seed: int,
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
+    """Estimate the operating characteristics of designs.
+
+    Every DESIGN (a file, or a folder of them) is simulated under every scenario. Results are saved
+    as they arrive: the same command resumes an interrupted run, and more trials, designs or
+    scenarios add to the folder.
+    """
+    from trialsim.study.simulate import simulate
+
+    try:
+        results = simulate(
+            designs,
+            scenarios,
+            trials=trials,
+            seed=seed,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+    except KeyboardInterrupt as interrupt:
+        click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), err=True)
+        raise click.exceptions.Exit(130) from None
+    click.echo(results)

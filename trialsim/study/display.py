@@ -1,0 +1,111 @@
+"""Operating characteristics as a table for a terminal or a notebook."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from trialsim.study.terminal import WIDTH, align, printable
+
+_HEADLINES = {
+    "success": "success",
+    "false_claim": "false claim",
+    "generalized_power": "gen. power",
+    "accuracy": "accuracy",
+    "sample_size": "sample size",
+}
+_AMOUNTS = {
+    "sample_size",
+    "screened",
+    "screen_failures",
+    "randomised_without_benefit",
+    "duration",
+    "dropouts",
+    "events",
+}
+_OVERVIEW_NOTE = "Monte Carlo standard errors are in brackets; summary.csv has every metric."
+
+Rows = list[list[str]]
+
+
+def as_text(summary: pd.DataFrame, seed: int) -> str:
+    """One pair in full, or several pairs by their headline metrics."""
+    blocks = []
+    for title, rows in _sections(summary, seed):
+        lines = [*textwrap.wrap(printable(title), WIDTH), "", *align(rows)]
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks + _notes(summary))
+
+
+def as_html(summary: pd.DataFrame, seed: int) -> str:
+    parts = []
+    for title, (header, *body) in _sections(summary, seed):
+        rows = [_html_row("th", header), *(_html_row("td", row) for row in body)]
+        parts.append(f"<table><caption>{escape(title)}</caption>{''.join(rows)}</table>")
+    return "\n".join(parts + [f"<p>{escape(note)}</p>" for note in _notes(summary)])
+
+
+def _html_row(tag: str, cells: Sequence[str]) -> str:
+    label = f'<{tag} style="text-align: left">{escape(cells[0])}</{tag}>'
+    return f"<tr>{label}{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells[1:])}</tr>"
+
+
+def _is_one_pair(summary: pd.DataFrame) -> bool:
+    return (summary["metric"] == "success").sum() == 1
+
+
+def _notes(summary: pd.DataFrame) -> list[str]:
+    return [] if _is_one_pair(summary) else [_OVERVIEW_NOTE]
+
+
+def _sections(summary: pd.DataFrame, seed: int) -> Iterator[tuple[str, Rows]]:
+    for design, rows in summary.groupby("design", sort=False):
+        counts = rows.loc[rows["metric"] == "success", "trials"]
+        trials = f"{counts.min():,}"
+        if counts.max() > counts.min():
+            trials += f" to {counts.max():,}"
+        if _is_one_pair(summary):
+            scenario = rows["scenario"].iloc[0]
+            yield f"Design {design}, scenario {scenario}: {trials} trials, seed {seed}", _full(rows)
+        else:
+            yield f"Design {design}: {trials} trials a scenario, seed {seed}", _overview(rows)
+
+
+def _full(summary: pd.DataFrame) -> Rows:
+    rows = [["metric", "estimate", "MC error", "95% interval", "trials"]]
+    for row in summary.itertuples():
+        if row.metric.startswith("stop") and row.estimate == 0:
+            continue
+        estimate, error, lower, upper = (
+            _number(value, row) for value in (row.estimate, row.mcse, row.lower, row.upper)
+        )
+        interval = "-" if math.isnan(row.lower) else f"{lower} to {upper}"
+        rows.append([row.metric, estimate, error, interval, f"{row.trials:,}"])
+    return rows
+
+
+def _overview(summary: pd.DataFrame) -> Rows:
+    rows = [["scenario", *_HEADLINES.values()]]
+    for scenario, metrics in summary.groupby("scenario", sort=False):
+        by_name = {row.metric: row for row in metrics.itertuples()}
+        cells = []
+        for metric in _HEADLINES:
+            row = by_name[metric]
+            cell = _number(row.estimate, row)
+            # Five columns with their errors would not fit in 80 characters.
+            cells.append(cell if metric == "accuracy" else f"{cell} ({_number(row.mcse, row)})")
+        rows.append([str(scenario), *cells])
+    return rows
+
+
+def _number(value: float, row: Any) -> str:
+    if math.isnan(value):
+        return "-"
+    if row.metric in ("delta_bias", "delta_rmse"):
+        return f"{value:#.3g}".rstrip(".")  # In the outcome's units, whatever their size.
+    if row.metric in _AMOUNTS:
+        return f"{value:.{1 if row.estimate >= 10 else 2}f}"
+    return f"{value:.{4 if row.trials >= 10_000 else 3}f}"

@@ -1,0 +1,119 @@
+"""Operating characteristics, accumulated over chunks of trials so that memory stays flat."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialsim.study import intervals
+from trialsim.study.batches import Table
+from trialsim.study.intervals import Estimate
+
+SUMMARY_COLUMNS = ("design", "scenario", "metric", *Estimate._fields)
+STOP_REASONS = ("efficacy", "futility", "no_subspace", "inconclusive", "screening_limit")
+
+# In the summary's order. Stops and each marker's selection follow them.
+_PROPORTION, _SHARE, _AMOUNT, _SIGNED, _ROOT_MEAN = range(5)
+_KINDS = {
+    "success": _PROPORTION,
+    "success_ignoring_futility": _PROPORTION,
+    "false_claim": _PROPORTION,
+    "correct_markers": _PROPORTION,
+    "generalized_power": _PROPORTION,
+    "accuracy": _SHARE,
+    "sample_size": _AMOUNT,
+    "screened": _AMOUNT,
+    "screen_failures": _AMOUNT,
+    "randomised_without_benefit": _AMOUNT,
+    "duration": _AMOUNT,
+    "dropouts": _AMOUNT,
+    "events": _AMOUNT,
+    "sensitivity": _SHARE,
+    "specificity": _SHARE,
+    "delta_bias": _SIGNED,
+    "delta_rmse": _ROOT_MEAN,
+    "delta_coverage": _PROPORTION,
+}
+
+
+@dataclass
+class _Moments:
+    """The count, sum and squared deviations of the values that are defined."""
+
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        values = values[~np.isnan(values)]
+        if not len(values):
+            return
+        # fsum is exact, so no processor's order of addition shows in the last bit.
+        total = math.fsum(values.tolist())
+        centre = total / len(values)
+        self.squares += math.fsum(((values - centre) ** 2).tolist())
+        if self.count:
+            shift = centre - self.total / self.count
+            self.squares += shift * shift * self.count * len(values) / (self.count + len(values))
+        self.count += len(values)
+        self.total += total
+
+    def estimate(self, kind: int) -> Estimate:
+        if kind == _PROPORTION or not self.count:
+            return intervals.proportion(round(self.total), self.count)
+        sd = math.sqrt(self.squares / max(self.count - 1, 1))
+        found = intervals.mean(self.total / self.count, sd, self.count)
+        if kind != _SIGNED and found.lower < 0:
+            found = found._replace(lower=0.0)
+        if kind == _SHARE and found.upper > 1:
+            found = found._replace(upper=1.0)
+        if kind == _ROOT_MEAN:
+            root = math.sqrt(found.estimate)
+            error = found.mcse / (2 * root) if root else found.mcse
+            found = Estimate(root, error, found.lower**0.5, found.upper**0.5, self.count)
+        return found
+
+
+def operating_characteristics(chunks: Iterable[Table], looks: int) -> dict[str, Estimate]:
+    """Every metric of one design under one scenario, from chunks of its trials table."""
+    moments: defaultdict[str, _Moments] = defaultdict(_Moments)
+    stops: Counter[tuple[int, str]] = Counter()
+    for trials in chunks:
+        for metric, values in _per_trial(trials).items():
+            moments[metric].add(values.astype(np.float64))
+        stops.update(zip(trials["stop_look"].tolist(), trials["stop_reason"].tolist(), strict=True))
+    found = {name: moments[name].estimate(kind) for name, kind in _KINDS.items() if name in moments}
+    found |= _stop_rates(stops, looks)
+    selections = (name for name in moments if name not in _KINDS)
+    return found | {name: moments[name].estimate(_PROPORTION) for name in selections}
+
+
+def _per_trial(trials: Table) -> Table:
+    """Each trial's contribution to each metric, NaN where it has none."""
+    truth = trials["true_delta"]
+    error = trials["delta_mean"] - truth
+    covered = (trials["delta_lower"] <= truth) & (truth <= trials["delta_upper"])
+    stored = (name for name in trials if name in _KINDS or name.startswith("selected:"))
+    return {name: trials[name] for name in stored} | {
+        "delta_bias": error,
+        "delta_rmse": error**2,
+        "delta_coverage": np.where(np.isnan(error), np.nan, covered),
+    }
+
+
+def _stop_rates(stops: Counter[tuple[int, str]], looks: int) -> dict[str, Estimate]:
+    trials = stops.total()
+    rates = {}
+    for reason in STOP_REASONS:
+        count = sum(count for (_, why), count in stops.items() if why == reason)
+        rates[f"stop:{reason}"] = intervals.proportion(count, trials)
+    for look in range(looks + 1):
+        impossible = "futility" if look == looks else "inconclusive"
+        for reason in STOP_REASONS:
+            count = stops[look, reason]
+            # Look 0 is for a trial that reached the screening limit before any look.
+            if count or (look and reason != impossible):
+                rates[f"stop_look_{look}:{reason}"] = intervals.proportion(count, trials)
+    return rates

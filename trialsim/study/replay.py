@@ -1,0 +1,126 @@
+"""Running one simulated trial again, to see it look by look and to write out its patients."""
+
+import warnings
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+
+import pandas as pd
+
+from trialsim.errors import InputError, TrialsimWarning
+from trialsim.spec import Design, Scenario
+from trialsim.storage import PathLike
+from trialsim.study.batches import TABLES, Checkpoints, Tables, difference, select
+from trialsim.study.cluster import check_whole_number
+from trialsim.study.manifest import Manifest, Pair
+from trialsim.study.narrative import narrate
+from trialsim.study.parquet import open_table
+from trialsim.study.patients import PatientFiles
+from trialsim.study.results import Results, matching_pairs
+from trialsim.trial import Simulator, run_batch
+
+
+class Replay:
+    """One simulated trial. `reproduced` is None if the folder had not yet stored it."""
+
+    def __init__(self, design: Design, scenario: Scenario, seed: int, trial: int) -> None:
+        self.design = design
+        self.scenario = scenario
+        self.seed = seed
+        self.trial = trial
+        self.reproduced: bool | None = None
+        self._tables = run_batch(design, scenario, seed, trial, trial + 1)
+        self._trial = Simulator(design, scenario).run(seed, trial)
+        self._files = PatientFiles(design, self._trial)
+        self._out: Path | None = None
+        self.analysis_seed: int = self._trial.analysis_seed
+        self.stop_reason: str = self._trial.stop_reason
+
+    @cached_property
+    def looks(self) -> pd.DataFrame:
+        """The trial's rows of the looks table, with each look's thresholds and selected markers."""
+        looks = pd.DataFrame(self._tables["looks"])
+        decisions = [look.decision for look in self._trial.looks]
+        for name in ("efficacy", "futility"):
+            thresholds = [getattr(d.rules, f"{name}_probability") for d in decisions]
+            looks[f"{name}_threshold"] = pd.Series(thresholds, dtype=float)
+        looks["selected"] = [", ".join(decision.selected) for decision in decisions]
+        return looks
+
+    def patients(self, look: int | None = None) -> pd.DataFrame:
+        """Everyone enrolled by a look (from 1; by default the last), as they were seen then."""
+        held = {each.index + 1: each for each in self._trial.looks}
+        if look is None:
+            return self._files.table(held[max(held)]) if held else self._files.empty_table()
+        if not isinstance(look, Integral) or look not in held:
+            numbers = ", ".join(map(str, held)) or "none"
+            raise InputError(f"look: trial {self.trial} held no look {look!r}; it held {numbers}")
+        return self._files.table(held[look])
+
+    def __str__(self) -> str:
+        row = {name: values[0].item() for name, values in self._tables["trials"].items()}
+        story = narrate(self.design, self.scenario, self.seed, self._trial, row)
+        if self._out is None:
+            return story
+        commands = "\n".join(f"  {command}" for command in self._files.interim_commands())
+        repeat = f" There, these commands repeat each decision:\n{commands}" if commands else ""
+        return f"{story}\n\nThe design and the patients are in {self._out}.{repeat}"
+
+    def __repr__(self) -> str:
+        return f"<Replay of trial {self.trial}: {self.stop_reason}>"
+
+
+def replay(
+    results: Results | PathLike,
+    *,
+    design: str | None = None,
+    scenario: str | None = None,
+    trial: int,
+    out: PathLike | None = None,
+) -> Replay:
+    """Run trial number `trial` (from 0) of a results folder again, finished or not.
+
+    `design` and `scenario` are names, which may be left out where the folder has only one. With
+    `out`, the design and each look's patients are written there, ready for `interim`.
+    """
+    folder = results.path if isinstance(results, Results) else Path(results)
+    manifest = Manifest.read(folder)
+    pair = _only_pair(folder, matching_pairs(folder, manifest.pairs, design, scenario))
+    trial = check_whole_number("trial", trial, 0, pair.trials - 1)
+    replayed = Replay(
+        manifest.design(pair.design), manifest.scenario(pair.scenario), manifest.seed, trial
+    )
+    if stored := _stored_trial(folder, manifest, pair, trial):
+        column = difference(stored, replayed._tables)
+        replayed.reproduced = column is None
+        if column is not None:
+            warnings.warn(
+                f"this is not the trial that {folder} holds: its {column} differs. The folder was "
+                f"made with {manifest.made_with()}",
+                TrialsimWarning,
+                stacklevel=2,
+            )
+    if out is not None:
+        replayed._files.write(Path(out))
+        replayed._out = Path(out)
+    return replayed
+
+
+def _only_pair(folder: Path, pairs: list[Pair]) -> Pair:
+    for kind in ("design", "scenario"):
+        names = dict.fromkeys(getattr(pair, kind) for pair in pairs)
+        if len(names) > 1:
+            raise InputError(f"{folder}: {kind}: say which one; choose from {', '.join(names)}")
+    return pairs[0]
+
+
+def _stored_trial(folder: Path, manifest: Manifest, pair: Pair, trial: int) -> Tables | None:
+    span = range(trial, trial + 1)
+    if trial < pair.finished and manifest.has_tables(folder):
+        tables = {}
+        for name in TABLES:
+            with open_table(folder, name) as table:
+                tables[name] = table.read(pair, span)
+        return tables
+    store = Checkpoints(folder, manifest.stamp(pair))
+    return next((select(store.read(held), span) for held in store.spans if trial in held), None)

@@ -1,0 +1,193 @@
+"""Simulating many trials of every design under every scenario."""
+
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from trialsim import limits
+from trialsim.errors import InputError, TrialsimWarning
+from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
+from trialsim.storage import PathLike
+from trialsim.study import tasks
+from trialsim.study.backlog import Batch
+from trialsim.study.batches import decode, difference, select
+from trialsim.study.cluster import check_cluster, check_whole_number, connect, local_workers
+from trialsim.study.failures import explaining_failures
+from trialsim.study.folder import RunFolder, claim
+from trialsim.study.manifest import PairName
+from trialsim.study.processes import available_cores
+from trialsim.study.progress import Progress
+
+# Dask, Numba and pandas are imported only once the workers have been started.
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from trialsim.study.results import Results
+    from trialsim.study.runner import Runner
+
+Spec = TypeVar("Spec", Design, Scenario)
+
+
+def simulate(
+    designs: Design | PathLike | Iterable[Design | PathLike],
+    scenarios: Scenario | PathLike | Iterable[Scenario | PathLike],
+    *,
+    trials: int,
+    seed: int,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    progress: bool | None = None,
+) -> "Results":
+    """Simulate `trials` trials of every design under every scenario.
+
+    Designs and scenarios are specs, files or folders, singly or in lists. Results are saved in
+    `out` as they arrive: the same call resumes, and more trials, designs or scenarios add to the
+    folder. What is returned covers the whole folder. With no `out` they are kept in a temporary
+    folder for as long as the returned object lives.
+
+    The trials run on `workers` local processes (by default one for each core), on the workers of
+    the Dask `scheduler` at an address, or through your own `client`, which is left open. The
+    numbers are the same in every case. `progress=False` keeps standard error silent.
+    """
+    trials = check_whole_number("trials", trials, 1, limits.TRIALS)
+    seed = check_whole_number("seed", seed, 0)
+    check_cluster(workers, scheduler, client)
+    named_designs = _by_name(designs, Design, load_designs)
+    named_scenarios = _by_name(scenarios, Scenario, load_scenarios)
+    for design in named_designs.values():
+        for scenario in named_scenarios.values():
+            check_pair(design, scenario)
+    named_scenarios = {name: _without_path(spec) for name, spec in named_scenarios.items()}
+
+    path = Path(tempfile.mkdtemp(prefix="trialsim-") if out is None else out)
+    with (
+        explaining_failures(path, temporary=out is None),
+        claim(path, named_designs, named_scenarios, trials, seed) as folder,
+        closing(Progress(progress)) as shown,
+    ):
+        folder.repair()
+        missing = folder.missing()
+        left = sum(len(span) for spans in missing.values() for span in spans)
+        _say_what_is_stored(folder, trials, left, shown)
+        if missing:
+            if scheduler is None and client is None:
+                workers = min(workers or available_cores(), left)
+            with connect(workers=workers, scheduler=scheduler, client=client) as connected:
+                _run(folder, missing, left, connected, shown)
+        folder.finish()
+
+    from trialsim.study.convergence import poor_convergence
+    from trialsim.study.results import Results
+
+    results = Results(path, folder.manifest)
+    if out is None:
+        weakref.finalize(results, shutil.rmtree, path, ignore_errors=True)
+    if unfinished := folder.manifest.unfinished():
+        shown.note(f"{path}: from an earlier command, {unfinished}.")
+    if message := poor_convergence(path, [p for p in folder.pairs if p.name in folder.asked]):
+        warnings.warn(message, TrialsimWarning, stacklevel=2)
+    return results
+
+
+def _by_name(given: Any, kind: type[Spec], load: Callable[..., Iterable[Spec]]) -> dict[str, Spec]:
+    word = kind.__name__.lower()
+    single = isinstance(given, Design | Scenario | str | os.PathLike | Mapping)
+    named: dict[str, Spec] = {}
+    for item in [given] if single or not isinstance(given, Iterable) else given:
+        for spec in load([item]):
+            if spec.name in named:
+                source = f"{word}s" if isinstance(item, kind) else item
+                raise InputError(
+                    f"{source}: name: two {word}s are named '{spec.name}'; each needs its own name"
+                )
+            named[spec.name] = spec
+    if not named:
+        raise InputError(f"{word}s: give at least one")
+    return named
+
+
+def _without_path(scenario: Scenario) -> Scenario:
+    """Resampled rows are part of the spec, so where their file lay is no part of the run."""
+    if scenario.resample is None:
+        return scenario
+    resample = scenario.resample.model_copy(update={"file": Path(scenario.resample.file).name})
+    return scenario.model_copy(update={"resample": resample})
+
+
+def _say_what_is_stored(folder: RunFolder, trials: int, left: int, progress: Progress) -> None:
+    total = sum(folder.targets.values())
+    if folder.damaged:
+        progress.note(f"Replacing {folder.damaged} damaged batch file(s).")
+    if left < total:
+        progress.note(f"{folder.path} already holds {total - left:,} of {total:,} trials.")
+    most = max(folder.targets[name] for name in folder.asked)
+    if most > trials:
+        progress.note(f"The results keep the {most:,} trials of an earlier, larger run.")
+
+
+def _run(
+    folder: RunFolder,
+    missing: Mapping[PairName, Sequence[range]],
+    left: int,
+    client: "Client",
+    progress: Progress,
+) -> None:
+    from trialsim.study.runner import Runner
+
+    manifest = folder.manifest
+    if local_workers(client) is not None:
+        _compile({manifest.design(design).outcome.type for design, _ in missing}, progress)
+    jobs = {
+        name: tasks.pack(manifest.designs[name[0]], manifest.scenarios[name[1]], store.owner)
+        for name, store in folder.stores.items()
+    }
+    runner = Runner(client, jobs, progress)
+    _repeat_a_stored_trial(folder, missing, runner)
+    folder.begin()
+
+    def keep(batch: Batch, checkpoint: bytes) -> None:
+        folder.stores[batch.pair].write(batch.span, checkpoint)
+        progress.advance(len(batch.span))
+
+    total = sum(folder.targets.values())
+    progress.start(total - left, total)
+    runner.run(missing, keep)
+    progress.close()
+
+
+def _compile(families: set[str], progress: Progress) -> None:
+    """Fill the cache here, so that the local workers only have to read it."""
+    from trialsim.model import compile_kernels
+
+    with progress.note_if_slow("Compiling the sampler. Later runs start at once."):
+        compile_kernels(sorted(families))
+
+
+def _repeat_a_stored_trial(
+    folder: RunFolder, missing: Mapping[PairName, Sequence[range]], runner: "Runner"
+) -> None:
+    """Refuse to add to a folder whose numbers these workers would not have given."""
+    stored = [name for name in (*missing, *folder.stores) if folder.stores[name].spans]
+    if not stored:
+        return
+    store = folder.stores[stored[0]]
+    trial = store.spans[0][:1]
+    expected = select(store.read(store.spans[0]), trial)
+
+    def compare(batch: Batch, checkpoint: bytes) -> None:
+        if column := difference(expected, decode(checkpoint)):
+            raise InputError(
+                f"{folder.path}: numerics: trial {trial.start} of design '{batch.pair[0]}' under "
+                f"scenario '{batch.pair[1]}' now gives another {column} than the one stored; use "
+                f"another folder, or the software that made it ({folder.manifest.made_with()})"
+            )
+
+    runner.run({stored[0]: [trial]}, compare)
