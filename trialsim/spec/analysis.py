@@ -25,19 +25,28 @@ class Prior(Spec):
     """The prior. Keys that are not given take the preset's values."""
 
     preset: Literal["default", "fkbma"] = Field(
-        "default", description="The set of values that the other keys override."
+        default="default", description="The set of values that the other keys override."
     )
-    lambda_1: Positive = Field(1.0, description="Poisson rate for the number of terms.")
-    lambda_2: Positive = Field(1.0, description="Poisson rate for each spline's number of knots.")
-    sigma_B: Positive = Field(1.0, description="Prior standard deviation of every coefficient.")
-    a_0: Positive = Field(0.01, description="Inverse-gamma shape for the noise variance.")
-    b_0: Positive = Field(0.01, description="Inverse-gamma scale for the noise variance.")
+    lambda_1: Positive = Field(default=1.0, description="Poisson rate for the number of terms.")
+    lambda_2: Positive = Field(
+        default=1.0, description="Poisson rate for each spline's number of knots."
+    )
+    sigma_B: Positive = Field(
+        default=1.0, description="Prior standard deviation of every coefficient."
+    )
+    a_0: Positive = Field(default=0.01, description="Inverse-gamma shape for the noise variance.")
+    b_0: Positive = Field(default=0.01, description="Inverse-gamma scale for the noise variance.")
     standardize: Flag = Field(
-        True, description="Apply the prior to a continuous outcome scaled to mean 0 and sd 1."
+        default=True,
+        description="Apply the prior to a continuous outcome scaled to mean 0 and sd 1.",
     )
-    degree: Whole = Field(3, ge=1, le=limits.DEGREE, description="Degree of the B-splines.")
-    k_max: Whole = Field(9, ge=0, le=limits.KNOTS, description="Candidate knots for each spline.")
-    w: Positive | None = Field(None, description="fkbma's window for moving a knot; no effect.")
+    degree: Whole = Field(default=3, ge=1, le=limits.DEGREE, description="Degree of the B-splines.")
+    k_max: Whole = Field(
+        default=9, ge=0, le=limits.KNOTS, description="Candidate knots for each spline."
+    )
+    w: Positive | None = Field(
+        default=None, description="fkbma's window for moving a knot; no effect."
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -57,12 +66,17 @@ class Mcmc(Spec):
     _WARMUP_DIVISOR: ClassVar[int] = 6
 
     iter: Whole = Field(
-        600, ge=1, le=limits.ITERATIONS, description="Iterations of each chain, warm-up included."
+        default=600,
+        ge=1,
+        le=limits.ITERATIONS,
+        description="Iterations of each chain, warm-up included.",
     )
-    warmup: Whole = Field(100, ge=0, description="Iterations discarded; by default a sixth.")
-    thin: Whole = Field(1, ge=1, description="Keep one iteration in this many.")
-    chains: Whole = Field(1, ge=1, le=limits.CHAINS, description="Number of chains.")
-    sigma_v: Positive | None = Field(None, description="fkbma's proposal scale; no effect.")
+    warmup: Whole = Field(
+        default=100, ge=0, description="Iterations discarded; by default a sixth."
+    )
+    thin: Whole = Field(default=1, ge=1, description="Keep one iteration in this many.")
+    chains: Whole = Field(default=1, ge=1, le=limits.CHAINS, description="Number of chains.")
+    sigma_v: Positive | None = Field(default=None, description="fkbma's proposal scale; no effect.")
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -91,20 +105,23 @@ class FitMcmc(Mcmc):
     _WARMUP_DIVISOR: ClassVar[int] = 2
 
     iter: Whole = Field(
-        4000, ge=1, le=limits.ITERATIONS, description="Iterations of each chain, warm-up included."
+        default=4000,
+        ge=1,
+        le=limits.ITERATIONS,
+        description="Iterations of each chain, warm-up included.",
     )
-    warmup: Whole = Field(2000, ge=0, description="Iterations discarded; by default half.")
-    chains: Whole = Field(4, ge=1, le=limits.CHAINS, description="Number of chains.")
+    warmup: Whole = Field(default=2000, ge=0, description="Iterations discarded; by default half.")
+    chains: Whole = Field(default=4, ge=1, le=limits.CHAINS, description="Number of chains.")
 
 
 class Analysis(Spec):
     """The model that is fitted at each look."""
 
-    bma: Flag = Field(True, description="Average over models; if false, every term is in.")
+    bma: Flag = Field(default=True, description="Average over models; if false, every term is in.")
     prior: Prior = Field(default_factory=Prior, description="The prior.")
     mcmc: Mcmc = Field(default_factory=Mcmc, description="The chains.")
     pip_cutoff: Number = Field(
-        0.1,
+        default=0.1,
         ge=0,
         lt=1,
         description="A marker is selected when its interaction's inclusion probability is higher.",

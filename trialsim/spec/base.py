@@ -41,6 +41,9 @@ class Spec(BaseModel):
     @classmethod
     def _read_section(cls, given: Any) -> Any:
         given = cls._expand(given)
+        if given is None:
+            # A section whose keys are all commented out.
+            return {}
         if isinstance(given, Mapping):
             for key in given:
                 if key not in cls.model_fields:

@@ -1,6 +1,6 @@
 """How a trial is run: its outcome, accrual, looks and randomisation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -31,15 +31,17 @@ class Outcome(Spec):
     """The primary endpoint."""
 
     type: Literal["continuous", "binary", "survival"] = Field(
-        "continuous", description="The kind of endpoint."
+        default="continuous", description="The kind of endpoint."
     )
     better: Literal["higher", "lower", "longer", "shorter"] = Field(
-        "higher",
+        default="higher",
         description="Which way is benefit: higher or lower, and for survival longer or shorter.",
     )
-    delay: NotNegative = Field(0.0, description="Time from enrolment until the outcome is known.")
+    delay: NotNegative = Field(
+        default=0.0, description="Time from enrolment until the outcome is known."
+    )
     follow_up: Positive | None = Field(
-        None, description="Survival only: each patient's longest follow-up."
+        default=None, description="Survival only: each patient's longest follow-up."
     )
 
     @classmethod
@@ -100,10 +102,12 @@ class Accrual(Spec):
         Annotated[Positive, Tag("<one>")] | Annotated[Listed[Piece], Tag("<list>")], ONE_OR_LIST
     ] = Field(description="Patients screened in a unit of time, or a list of {start, rate}.")
     pause: Flag = Field(
-        False, description="Halt enrolment once enough are in for the next look, until that look."
+        default=False,
+        description="Halt enrolment once enough are in for the next look, until that look.",
     )
     max_patients: Count | None = Field(
-        None, description="The most patients to randomise; by default the last look's number."
+        default=None,
+        description="The most patients to randomise; by default the last look's number.",
     )
 
     @model_validator(mode="after")
@@ -122,11 +126,11 @@ class Accrual(Spec):
 class Look(Spec):
     """One analysis, timed by exactly one of patients, events and time."""
 
-    patients: Count | None = Field(None, description="Cumulative patients with an outcome.")
-    events: Count | None = Field(None, description="Cumulative events.")
-    time: Positive | None = Field(None, description="Time since screening began.")
-    stop: Flag = Field(True, description="Whether the trial may stop at this look.")
-    enrich: Flag = Field(True, description="Whether eligibility may change at this look.")
+    patients: Count | None = Field(default=None, description="Cumulative patients with an outcome.")
+    events: Count | None = Field(default=None, description="Cumulative events.")
+    time: Positive | None = Field(default=None, description="Time since screening began.")
+    stop: Flag = Field(default=True, description="Whether the trial may stop at this look.")
+    enrich: Flag = Field(default=True, description="Whether eligibility may change at this look.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -152,19 +156,21 @@ class Randomisation(Spec):
     """How patients are allocated to arms."""
 
     method: Literal["simple", "block", "stratified"] = Field(
-        "simple", description="Independent draws, permuted blocks, or blocks within strata."
+        default="simple", description="Independent draws, permuted blocks, or blocks within strata."
     )
     ratio: Annotated[tuple[int, int], BeforeValidator(_read_ratio)] = Field(
-        (1, 1), description="Treated to control, as 2:1 or [2, 1]."
+        default=(1, 1), description="Treated to control, as 2:1 or [2, 1]."
     )
     block_size: Count | None = Field(
-        None, description="Patients in a block; by default twice the sum of the ratio."
+        default=None, description="Patients in a block; by default twice the sum of the ratio."
     )
-    strata: Names = Field((), description="Binary or categorical markers that define the strata.")
+    strata: Names = Field(
+        default=(), description="Binary or categorical markers that define the strata."
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | Spec) or is_list(given) else {"method": given}
+        return {"method": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -27,10 +27,10 @@ class Design(Document):
 
     kind: ClassVar[str] = "design"
 
-    name: Name = Field("design", description="The name in results; by default the file's.")
+    name: Name = Field(default="design", description="The name in results; by default the file's.")
     outcome: Outcome = Field(default_factory=Outcome, description="The primary endpoint.")
     markers: Markers = Field(default_factory=Markers, description="The markers in the model.")
-    accrual: Accrual | None = Field(None, description="Arrivals in calendar time.")
+    accrual: Accrual | None = Field(default=None, description="Arrivals in calendar time.")
     looks: Listed[_CountOrLook] = Field(
         description="The analyses, in order; a number is cumulative patients with an outcome."
     )
@@ -39,14 +39,14 @@ class Design(Document):
     )
     analysis: Analysis = Field(default_factory=Analysis, description="The model and its chains.")
     subspace: Subspace | None = Field(
-        None,
+        default=None,
         description="The effective subspace, or null to test the whole population. Required "
         "when there are predictive markers.",
     )
     efficacy: Efficacy = Field(
         default_factory=lambda: Efficacy(probability=0.975), description="The rule for success."
     )
-    futility: Futility | None = Field(None, description="The rule for giving up early.")
+    futility: Futility | None = Field(default=None, description="The rule for giving up early.")
     enrichment: Enrichment = Field(
         default_factory=Enrichment, description="Who is enrolled after an interim look."
     )

@@ -17,6 +17,12 @@ _FAMILY = "The family of the distribution."
 
 
 class _Distribution(Spec):
+    @model_validator(mode="after")
+    def _name_family(self) -> Self:
+        # A file must name the family, even if this was built in Python without it.
+        self.model_fields_set.add("distribution")
+        return self
+
     def quantile(self, u: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
@@ -26,9 +32,9 @@ class _Distribution(Spec):
 
 
 class Uniform(_Distribution):
-    distribution: Literal["uniform"] = Field("uniform", description=_FAMILY)
-    low: Number = Field(0.0, description="The lower end.")
-    high: Number = Field(1.0, description="The upper end.")
+    distribution: Literal["uniform"] = Field(default="uniform", description=_FAMILY)
+    low: Number = Field(default=0.0, description="The lower end.")
+    high: Number = Field(default=1.0, description="The upper end.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,9 +47,9 @@ class Uniform(_Distribution):
 
 
 class Normal(_Distribution):
-    distribution: Literal["normal"] = Field("normal", description=_FAMILY)
-    mean: Number = Field(0.0, description="The mean.")
-    sd: Positive = Field(1.0, description="The standard deviation.")
+    distribution: Literal["normal"] = Field(default="normal", description=_FAMILY)
+    mean: Number = Field(default=0.0, description="The mean.")
+    sd: Positive = Field(default=1.0, description="The standard deviation.")
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self.mean + self.sd * special.ndtri(u)
@@ -53,9 +59,11 @@ class Normal(_Distribution):
 
 
 class LogNormal(_Distribution):
-    distribution: Literal["lognormal"] = Field("lognormal", description=_FAMILY)
-    meanlog: Number = Field(0.0, description="The mean of the marker's logarithm.")
-    sdlog: Positive = Field(1.0, description="The standard deviation of the marker's logarithm.")
+    distribution: Literal["lognormal"] = Field(default="lognormal", description=_FAMILY)
+    meanlog: Number = Field(default=0.0, description="The mean of the marker's logarithm.")
+    sdlog: Positive = Field(
+        default=1.0, description="The standard deviation of the marker's logarithm."
+    )
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return np.exp(self.meanlog + self.sdlog * special.ndtri(u))
@@ -65,7 +73,7 @@ class LogNormal(_Distribution):
 
 
 class Beta(_Distribution):
-    distribution: Literal["beta"] = Field("beta", description=_FAMILY)
+    distribution: Literal["beta"] = Field(default="beta", description=_FAMILY)
     a: Positive = Field(description="The first shape; the mean is a / (a + b).")
     b: Positive = Field(description="The second shape.")
 
@@ -77,9 +85,9 @@ class Beta(_Distribution):
 
 
 class Gamma(_Distribution):
-    distribution: Literal["gamma"] = Field("gamma", description=_FAMILY)
+    distribution: Literal["gamma"] = Field(default="gamma", description=_FAMILY)
     shape: Positive = Field(description="The shape; the mean is shape times scale.")
-    scale: Positive = Field(1.0, description="The scale, which is 1 / rate.")
+    scale: Positive = Field(default=1.0, description="The scale, which is 1 / rate.")
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self.scale * special.gammaincinv(self.shape, u)
@@ -89,7 +97,7 @@ class Gamma(_Distribution):
 
 
 class Bernoulli(_Distribution):
-    distribution: Literal["bernoulli"] = Field("bernoulli", description=_FAMILY)
+    distribution: Literal["bernoulli"] = Field(default="bernoulli", description=_FAMILY)
     p: Chance = Field(description="The chance of a 1.")
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
@@ -97,7 +105,7 @@ class Bernoulli(_Distribution):
 
 
 class Categorical(_Distribution):
-    distribution: Literal["categorical"] = Field("categorical", description=_FAMILY)
+    distribution: Literal["categorical"] = Field(default="categorical", description=_FAMILY)
     probabilities: Named[Chance] = Field(description="Each level's chance; they sum to 1.")
 
     @model_validator(mode="after")

@@ -15,9 +15,11 @@ FORMAT_VERSION = 1
 class Document(Spec):
     kind: ClassVar[str]
 
-    format_version: Whole = Field(FORMAT_VERSION, ge=1, description="Version of the file format.")
+    format_version: Whole = Field(
+        default=FORMAT_VERSION, ge=1, description="Version of the file format."
+    )
     name: Name = Field(description="The name in results; by default the file's, less its suffix.")
-    description: Text = Field("", description="Free text, for the report.")
+    description: Text = Field(default="", description="Free text, for the report.")
 
     # For messages only: it is no part of comparisons, dumps or fingerprints.
     _path: Path | None = PrivateAttr(None)

@@ -52,8 +52,6 @@ def _as_written(value: Any) -> Any:
     """Editable content, without the defaults, which are to be resolved again."""
     if isinstance(value, Spec):
         written = {key: item for key, item in value if key in value.model_fields_set}
-        if "distribution" in type(value).model_fields:
-            written["distribution"] = dict(value)["distribution"]
         if len(written) == len(type(value).model_fields):
             written = _without_resolved(value, written)
         return _as_written(written)
@@ -84,8 +82,10 @@ def _edit(content: dict[str, Any], spec: Spec, key: str, value: Any) -> None:
     resolved: Any = spec
     while True:
         if isinstance(section, dict):
-            # Only parameters are closed: a misspelt one would be added, and change nothing.
-            closed = section is content.get("parameters")
+            # Validation finds other unknown keys, but would take a misspelt name for a new one.
+            closed = section is content.get("parameters") or (
+                section is content.get("population") and len(parts) > 1
+            )
             step: Any = _step(section, parts, spec, key) if closed else _take_key(section, parts)
         else:
             step = _step(section, parts, spec, key)

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,23 +17,19 @@ from trialsim.spec.values import Formula, FrozenDict, Named, Names
 class Markers(Spec):
     """The baseline variables in the model."""
 
-    continuous: Names = Field((), description="Markers that enter the model as splines.")
-    binary: Names = Field((), description="Markers that are 0 or 1.")
+    continuous: Names = Field(default=(), description="Markers that enter the model as splines.")
+    binary: Names = Field(default=(), description="Markers that are 0 or 1.")
     categorical: Named[Names] = Field(
         default_factory=FrozenDict,
         description="Markers with named levels; the first level is the reference.",
     )
     predictive: Names | None = Field(
-        None, description="Markers that may change the treatment effect; by default all."
+        default=None, description="Markers that may change the treatment effect; by default all."
     )
     derived: Named[Formula] = Field(
         default_factory=FrozenDict,
         description="Markers computed from measured ones; list each under continuous or binary.",
     )
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return {} if given is None else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -31,14 +31,18 @@ class Noise(Spec):
     """The error in a continuous outcome. It has mean 0 and the given sd, whatever its shape."""
 
     sd: _NumberOrFormula = Field(
-        1.0, description="The standard deviation: a number, or an expression that may use treated."
+        default=1.0,
+        description="The standard deviation: a number, or an expression that may use treated.",
     )
     distribution: Literal["normal", "t", "skewed"] = Field(
-        "normal", description="The shape: normal, Student's t, or a shifted gamma."
+        default="normal", description="The shape: normal, Student's t, or a shifted gamma."
     )
-    df: Number | None = Field(None, gt=2, description="Degrees of freedom, for t.")
+    df: Number | None = Field(default=None, gt=2, description="Degrees of freedom, for t.")
     skewness: Number | None = Field(
-        None, ge=-20, le=20, description="The skewness, for skewed; negative is a long left tail."
+        default=None,
+        ge=-20,
+        le=20,
+        description="The skewness, for skewed; negative is a long left tail.",
     )
 
     @model_validator(mode="after")
@@ -62,16 +66,20 @@ class Hazard(Spec):
     """The baseline hazard: that of a patient whose log hazard ratio is 0."""
 
     distribution: Literal["exponential", "weibull", "piecewise"] = Field(
-        "exponential", description="The family of the time to event."
+        default="exponential", description="The family of the time to event."
     )
-    rate: Positive | None = Field(None, description="Exponential: events in a unit of time.")
-    median: Positive | None = Field(None, description="Exponential: the median time to event.")
-    shape: Positive | None = Field(None, description="Weibull: above 1 is a rising hazard.")
+    rate: Positive | None = Field(
+        default=None, description="Exponential: events in a unit of time."
+    )
+    median: Positive | None = Field(
+        default=None, description="Exponential: the median time to event."
+    )
+    shape: Positive | None = Field(default=None, description="Weibull: above 1 is a rising hazard.")
     scale: Positive | None = Field(
-        None, description="Weibull: survival is exp(-(t / scale) ** shape)."
+        default=None, description="Weibull: survival is exp(-(t / scale) ** shape)."
     )
     pieces: Listed[Piece] | None = Field(
-        None, description="Piecewise: a list of {start, rate}, in time since enrolment."
+        default=None, description="Piecewise: a list of {start, rate}, in time since enrolment."
     )
 
     @model_validator(mode="after")
@@ -107,17 +115,20 @@ class Hazard(Spec):
 class Dropout(Spec):
     """Patients whose outcome is lost, at random within each arm."""
 
-    control: Number = Field(0.0, ge=0, lt=1, description="The chance of dropout on control.")
-    treated: Number = Field(0.0, ge=0, lt=1, description="The chance of dropout on treatment.")
+    control: Number = Field(
+        default=0.0, ge=0, lt=1, description="The chance of dropout on control."
+    )
+    treated: Number = Field(
+        default=0.0, ge=0, lt=1, description="The chance of dropout on treatment."
+    )
     by: Positive | None = Field(
-        None, description="Survival only: the time since enrolment by which those chances apply."
+        default=None,
+        description="Survival only: the time since enrolment by which those chances apply.",
     )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
-        if given is None:
-            return {}
-        if isinstance(given, Mapping | Spec):
+        if given is None or isinstance(given, Mapping | Spec):
             return given
         if not 0 <= read_number(given) < 1:
             raise ValueError(f"must be at least 0 and below 1, not {show(given)}")

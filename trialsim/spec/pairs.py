@@ -64,7 +64,7 @@ def _check_outcome(design: Design, scenario: Scenario) -> None:
     if family == "survival":
         if scenario.hazard is None:
             raise scenario.fault("hazard", f"is required, as in {{median: 12}}: {because}")
-        if (dropout.control or dropout.treated) and not (dropout.by or design.outcome.follow_up):
+        if (dropout.control or dropout.treated) and dropout.by is None:
             raise scenario.fault(
                 "dropout.by", f"is required, to say by when that share is lost: {because}"
             )

@@ -16,26 +16,28 @@ from trialsim.spec.values import Flag, FrozenDict, Listed, Name, Named, Names, N
 class Reading(Spec):
     """How to read a data file, where the file itself leaves doubt."""
 
-    encoding: Name | None = Field(None, description="The text encoding.")
-    separator: str | None = Field(None, description="The character between fields.")
-    decimal: str | None = Field(None, description="The decimal mark.")
-    sheet: Name | None = Field(None, description="The workbook's sheet.")
-    header_row: Whole | None = Field(None, ge=1, description="The row with the columns' names.")
+    encoding: Name | None = Field(default=None, description="The text encoding.")
+    separator: str | None = Field(default=None, description="The character between fields.")
+    decimal: str | None = Field(default=None, description="The decimal mark.")
+    sheet: Name | None = Field(default=None, description="The workbook's sheet.")
+    header_row: Whole | None = Field(
+        default=None, ge=1, description="The row with the columns' names."
+    )
 
 
 class Resample(Spec):
     """Patients are whole rows of a data file, drawn with replacement."""
 
-    file: Text = Field("", description="The data file, relative to the scenario's file.")
+    file: Text = Field(default="", description="The data file, relative to the scenario's file.")
     columns: Names = Field(description="The columns that become markers.")
     levels: Named[Names] = Field(
         default_factory=FrozenDict,
         description="Labels in the order of their codes, for columns of labels; two are 0 and 1.",
     )
-    complete_cases: Flag = Field(False, description="Leave out rows with a missing value.")
+    complete_cases: Flag = Field(default=False, description="Leave out rows with a missing value.")
     read: Reading = Field(default_factory=Reading, description="How to read the file.")
     rows: Listed[Listed[Number]] = Field(
-        (),
+        default=(),
         repr=False,
         description="The coded rows. They are filled in from the file, so a run needs no file.",
     )

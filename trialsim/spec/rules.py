@@ -18,9 +18,11 @@ class Subspace(Spec):
     """The effective subspace: patients for whom P(benefit > margin) > 1 - alpha."""
 
     alpha: PerLook[Alpha] = Field(description="A larger alpha gives a wider subspace.")
-    margin: PerLook[Number] = Field(0.0, description="The benefit that a patient must exceed.")
+    margin: PerLook[Number] = Field(
+        default=0.0, description="The benefit that a patient must exceed."
+    )
     min_prevalence: PerLook[Prevalence] = Field(
-        0.1, description="Stop unless the subspace holds more than this share of patients."
+        default=0.1, description="Stop unless the subspace holds more than this share of patients."
     )
 
 
@@ -28,16 +30,16 @@ class Efficacy(Spec):
     """Stop for efficacy when P(mean benefit in the subspace > margin) > probability."""
 
     probability: PerLook[Threshold] = Field(description="The threshold; 1 means never.")
-    margin: PerLook[Number] = Field(0.0, description="The mean benefit to exceed.")
+    margin: PerLook[Number] = Field(default=0.0, description="The mean benefit to exceed.")
 
 
 class Futility(Spec):
     """Stop for futility when P(mean benefit in the subspace < margin) > probability."""
 
     probability: PerLook[Threshold] = Field(description="The threshold; 1 means never.")
-    margin: PerLook[Number] = Field(0.0, description="The mean benefit to fall short of.")
+    margin: PerLook[Number] = Field(default=0.0, description="The mean benefit to fall short of.")
     binding: Flag = Field(
-        True, description="If false, type I error is computed as if this rule were ignored."
+        default=True, description="If false, type I error is computed as if this rule were ignored."
     )
 
 
@@ -45,12 +47,12 @@ class Enrichment(Spec):
     """Who is enrolled after an interim look."""
 
     rule: Literal["subspace", "nested", "none"] = Field(
-        "subspace",
+        default="subspace",
         description="Those in the latest subspace, those in every subspace so far, or everyone.",
     )
-    weights: Flag = Field(True, description="Weight patients to undo earlier enrichment.")
+    weights: Flag = Field(default=True, description="Weight patients to undo earlier enrichment.")
     max_screened: Whole | None = Field(
-        None,
+        default=None,
         ge=1,
         le=limits.SCREENED,
         description="Stop after screening this many; by default 100 times the most patients.",

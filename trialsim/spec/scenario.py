@@ -47,26 +47,34 @@ class Scenario(Document):
 
     kind: ClassVar[str] = "scenario"
 
-    name: Name = Field("scenario", description="The name in results; by default the file's.")
+    name: Name = Field(
+        default="scenario", description="The name in results; by default the file's."
+    )
     parameters: Named[Number] = Field(
         default_factory=FrozenDict, description="Named numbers for use in expressions."
     )
     population: Named[Distribution] = Field(
         default_factory=FrozenDict, description="Each marker's distribution."
     )
-    resample: Resample | None = Field(None, description="Markers drawn from a data file's rows.")
+    resample: Resample | None = Field(
+        default=None, description="Markers drawn from a data file's rows."
+    )
     correlation: Listed[_Correlation] = Field(
-        (), description="[marker, marker, correlation] for each pair in a Gaussian copula."
+        default=(), description="[marker, marker, correlation] for each pair in a Gaussian copula."
     )
     control: Formula = Field(
-        "0", description="On control: the mean, log odds, or log hazard ratio to the baseline."
+        default="0",
+        description="On control: the mean, log odds, or log hazard ratio to the baseline.",
     )
     effect: Formula = Field(description="Treated minus control, on the same scale.")
     drift: Formula | None = Field(
-        None, description="Added to both arms: an expression in time, the date of enrolment."
+        default=None,
+        description="Added to both arms: an expression in time, the date of enrolment.",
     )
     noise: Noise = Field(default_factory=Noise, description="The error in a continuous outcome.")
-    hazard: Hazard | None = Field(None, description="The baseline hazard of a survival outcome.")
+    hazard: Hazard | None = Field(
+        default=None, description="The baseline hazard of a survival outcome."
+    )
     dropout: Dropout = Field(
         default_factory=Dropout, description="The chance of losing a patient; a number, or by arm."
     )

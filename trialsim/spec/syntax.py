@@ -7,6 +7,7 @@ tree is built from the parser's events, so the limits apply before anything larg
 import json
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +30,10 @@ _TOO_LONG = f"has more than the limit of {limits.SPEC_BYTES:,} characters, with 
 def read_tree(path: Path) -> Any:
     text = read_text(path, max_bytes=limits.SPEC_BYTES).rstrip("\x1a")
     try:
-        return _read_json(text) if _is_json(path, text) else read_yaml(text)
+        is_json = path.suffix.lower() == ".json" and text.strip()
+        return _read_json(text) if is_json else read_yaml(text)
     except KeyProblem as problem:
         raise InputError(f"{path}: {problem}") from None
-
-
-def _is_json(path: Path, text: str) -> bool:
-    return path.suffix.lower() == ".json" and bool(text.strip())
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -110,6 +108,8 @@ def _describe(error: yaml.YAMLError, text: str) -> str:
     if mark is None:
         return f"is not a YAML text file: {str(error).splitlines()[0]}"
     problem = getattr(error, "problem", "")
+    if "nesting depth" in problem:
+        return _TOO_DEEP
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
     if re.match(r" *\t", line):
         problem = "indent with spaces, not tabs"
@@ -136,7 +136,7 @@ class _YamlBuilder:
         self._anchors.pop(event.anchor, None)
         value: Any
         if isinstance(event, yaml.MappingStartEvent):
-            value = self._mapping(key)
+            value = self._mapping(key, bool(event.flow_style))
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
@@ -150,9 +150,10 @@ class _YamlBuilder:
             self._anchors[event.anchor] = value
         return value
 
-    def _mapping(self, key: tuple[Key, ...]) -> dict[str, Any]:
+    def _mapping(self, key: tuple[Key, ...], flow: bool) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         lines: dict[str, int] = {}
+        merged = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             line = event.start_mark.line + 1
             name = self.build(event, (*key, "?"))
@@ -163,10 +164,22 @@ class _YamlBuilder:
                 where = f"lines {lines[name]} and {line}" if lines[name] < line else f"line {line}"
                 raise KeyProblem((*key, name), f"the key is repeated ({where})")
             lines[name] = line
-            mapping[name] = self.build(next(self._events), (*key, name))
-        merged = mapping.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
+            value = self.build(next(self._events), (*key, name))
+            if name == "<<" and not event.style:
+                merged = value if isinstance(value, list) else [value]
+            else:
+                mapping[name] = value
+        if flow:
+            _check_commas(mapping, key)
+        for other in merged:
             if not isinstance(other, dict):
                 raise KeyProblem(key, "<< can merge only sections of keys")
             mapping = other | mapping
         return mapping
+
+
+def _check_commas(mapping: dict[str, Any], key: tuple[Key, ...]) -> None:
+    """To YAML, `{sd: max(X, 1)}` is a key with half a call and another key with no value."""
+    for (name, value), (_, following) in pairwise(mapping.items()):
+        if following is None and isinstance(value, str) and value.count("(") > value.count(")"):
+            raise KeyProblem((*key, name), "inside { }, put text that has a comma in quotes")

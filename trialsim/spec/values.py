@@ -33,7 +33,8 @@ def show(value: Any) -> str:
     if is_list(value):
         return "a list"
     if isinstance(value, numbers.Real):
-        return f"{float(value):.12g}" if abs(value) < 1e300 else "a number that large"
+        huge = isinstance(value, int) and value.bit_length() > 1000
+        return "a number that large" if huge else f"{float(value):.12g}"
     text = shorten(str(value))
     return text if is_number(text) else f"'{text}'"
 
@@ -113,6 +114,8 @@ def _read_formula(value: Any) -> str:
 
 
 def _read_list(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
     if not is_list(value):
         raise ValueError(f"must be a list in square brackets, not {show(value)}")
     return tuple(value)
