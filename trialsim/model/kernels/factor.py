@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trialsim.model.kernels.jit import inlined, inner
+from trialsim.model.kernels.jit import inlined, inner, pasted
 from trialsim.model.kernels.splines import build_map, count_knots, map_slot
 from trialsim.model.kernels.structs import OUT, Array, Work
 
@@ -104,7 +104,7 @@ def _spline_block(work: Work, masks: Array, term: int, other: int) -> np.uint64:
     return place
 
 
-@inlined
+@pasted
 def _assemble(work: Work, masks: Array) -> int:
     terms, first, lower = work.terms, work.factor.first, work.factor.lower
     size = 0

@@ -5,8 +5,9 @@ import math
 from numpy.random import Generator
 
 from trialsim.model.kernels.factor import colour, expand, factorise, log_evidence
-from trialsim.model.kernels.jit import entry, inlined
+from trialsim.model.kernels.jit import entry, inlined, pasted
 from trialsim.model.kernels.moves import accepts, copy_into, disperse, sweep
+from trialsim.model.kernels.reference import by_reference
 from trialsim.model.kernels.structs import EXACT, Chain, Draws, Memo, Moves, Work
 
 
@@ -19,7 +20,7 @@ def _follow_ridge(memo: Memo, ridge: float) -> None:
             memo.keys[place] = 0
 
 
-@inlined
+@pasted
 def _update_model(
     rng: Generator,
     work: Work,
@@ -65,6 +66,8 @@ def run_gaussian_chain(
     rough_variance: float,
 ) -> None:
     """Fill `draws`. `shape` is that of the variance's inverse-gamma full conditional."""
+    work, moves = by_reference(work), by_reference(moves)
+    memo, chain, draws = by_reference(memo), by_reference(chain), by_reference(draws)
     disperse(rng, moves, work.terms.candidates, chain, bma)
     variance = rough_variance * math.exp(2.0 * rng.random() - 1.0)
     treatment = moves.interaction.size + 1

@@ -16,8 +16,9 @@ from trialsim.model.kernels.factor import (
     solve_back,
     solve_forward,
 )
-from trialsim.model.kernels.jit import entry, inlined, inner, vectorised
+from trialsim.model.kernels.jit import entry, inlined, inner, pasted, vectorised
 from trialsim.model.kernels.moves import accepts, copy_into, disperse, pick, sweep
+from trialsim.model.kernels.reference import by_reference
 from trialsim.model.kernels.structs import EXACT, Array, Chain, Draws, Memo, Moves, Patients, Work
 
 _SETTLING_SWEEPS = 30
@@ -81,11 +82,16 @@ def _likelihood_at_predictor(patients: Patients) -> float:
 
 @entry
 def log_likelihood(patients: Patients, coefficients: Array) -> float:
+    return _log_likelihood(by_reference(patients), coefficients)
+
+
+@inlined
+def _log_likelihood(patients: Patients, coefficients: Array) -> float:
     _combine(patients.columns, coefficients, patients.offset, patients.predictor)
     return _likelihood_at_predictor(patients)
 
 
-@inner
+@pasted
 def _excess(
     work: Work, patients: Patients, chain: Chain, explained: float, ridge: float, proposal: Array
 ) -> float:
@@ -93,7 +99,7 @@ def _excess(
     noise_squares, own_squares = colour(work, chain.noise, 1.0, chain.own)
     expand(work, chain.masks, chain.own, proposal)
     quadratic = 0.5 * (explained - noise_squares + ridge * own_squares)
-    return log_likelihood(patients, proposal) - quadratic
+    return _log_likelihood(patients, proposal) - quadratic
 
 
 @inner
@@ -127,6 +133,8 @@ def run_glm_chain(
     held_first: Array,
 ) -> None:
     """Fill `draws`. Unless `exact`, they are the approximation's models and conditional means."""
+    work, moves, memo = by_reference(work), by_reference(moves), by_reference(memo)
+    chain, draws, patients = by_reference(chain), by_reference(draws), by_reference(patients)
     held, coefficients, proposal = scratch[0], scratch[1], scratch[2]
     first, ridge = work.factor.first, memo.ridge[0]
     disperse(rng, moves, work.terms.candidates, chain, bma)
@@ -135,13 +143,11 @@ def run_glm_chain(
         sweep(rng, work, moves, memo, chain, 1.0)
     for term in range(first.size):
         held_first[term] = 0
-    excess, explained, factorised = -math.inf, 0.0, False
+    excess = -math.inf
 
     for iteration in range(-warmup, draws.variance.size * thin):
-        changed, _ = sweep(rng, work, moves, memo, chain, 1.0)
-        if changed or not factorised:
-            explained = factorise(work, chain.masks, ridge)[1]
-        factorised = True
+        sweep(rng, work, moves, memo, chain, 1.0)
+        explained = factorise(work, chain.masks, ridge)[1]
         if exact:
             choice = rng.random()
             memory = 0.0 if choice < 0.75 else 0.7 if choice < 0.92 else 0.97
@@ -154,14 +160,12 @@ def run_glm_chain(
                 copy_into(held, chain.noise[: first[-1]])
                 copy_into(held_first, first)
                 copy_into(coefficients, proposal)
-            elif changed:
+            else:
                 copy_into(chain.masks, chain.before)
-                factorised = False
 
             # A step of any length up to the prior's, for tails that the approximation lacks.
             if rng.random() < 0.15:
-                if not factorised:
-                    explained, factorised = factorise(work, chain.masks, ridge)[1], True
+                explained = factorise(work, chain.masks, ridge)[1]
                 index = pick(rng, first[-1])
                 longest = 1.5 / (math.sqrt(ridge) * work.factor.lower[index, index])
                 copy_into(chain.noise, held[: first[-1]])
@@ -198,6 +202,7 @@ def excess_along_contrast(
 
     `nodes` are the values of that noise: standard scores of the contrast under the approximation.
     """
+    work, patients = by_reference(work), by_reference(patients)
     own, direction = scratch[0], scratch[1]
     lower, gram = work.factor.lower, work.quadratic.gram
     for draw in range(masks.shape[0]):

@@ -72,6 +72,11 @@ def inlined(function: Function) -> Function:
     )
 
 
+def pasted(function: Function) -> Function:
+    """A thin layer over large kernels. Compiled alone, it would have them optimised once more."""
+    return numba.njit(inline="always", fastmath=_FUSED, **_OPTIONS)(function)
+
+
 def vectorised(function: Function) -> Function:
     """An inner kernel whose sums may be reordered to fill SIMD lanes."""
     return numba.njit(no_cpython_wrapper=True, fastmath=_REORDERED, **_OPTIONS)(function)

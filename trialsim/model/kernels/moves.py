@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from trialsim.model.kernels import structs
 from trialsim.model.kernels.factor import factorise, log_evidence, term_key
-from trialsim.model.kernels.jit import inlined, inner
+from trialsim.model.kernels.jit import inlined, inner, pasted
 from trialsim.model.kernels.splines import count_knots
 from trialsim.model.kernels.structs import OUT, Array, Chain, Memo, Moves, Work
 
@@ -159,7 +159,7 @@ def _toggle(chain: Chain, count: int) -> tuple[np.uint64, int]:
     return key, growth
 
 
-@inlined
+@pasted
 def _remembered_evidence(
     work: Work, memo: Memo, masks: Array, key: np.uint64, variance: float
 ) -> float:

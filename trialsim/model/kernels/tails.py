@@ -6,6 +6,7 @@ import numpy as np
 
 from trialsim.model.kernels.factor import factorise, project, solve_forward
 from trialsim.model.kernels.jit import entry, inlined, inner, vectorised
+from trialsim.model.kernels.reference import by_reference
 from trialsim.model.kernels.structs import Array, Work
 
 BLOCK = 64
@@ -74,6 +75,7 @@ def contrast_moments(
     work: Work, masks: Array, ridges: Array, contrast: Array, own: Array, moments: Array
 ) -> None:
     """The contrast's mean, and its sd over sigma, given each draw's model and ridge."""
+    work = by_reference(work)
     lower = work.factor.lower
     for draw in range(ridges.size):
         factorise(work, masks[draw], ridges[draw])
