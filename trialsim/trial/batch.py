@@ -38,7 +38,7 @@ def run_batch(
     if not 0 <= start < stop:
         raise ValueError(f"a batch needs 0 <= start < stop, not {start} and {stop}")
     simulator, scorer, profiler = _prepare(design, scenario)
-    blank_look = scorer.blank_look_row()
+    blank_look = scorer.blank_look
     trials: list[Row] = []
     looks: list[Row] = []
     profiles = {}

@@ -35,12 +35,11 @@ class Scorer:
         self._sign = design.outcome.sign
         self._first_rules = design.rules(0)
         self._effect_markers = set(self._scenario.effect_markers)
-        derived = design.markers.formulae
         self._inputs = {
-            name: derived[name].names if name in derived else (name,)
-            for name in design.markers.predictive_names
+            name: design.markers.inputs_of(name) for name in design.markers.predictive_names
         }
         self._terms = [*design.markers.names, *(f"{name}:trt" for name in self._inputs)]
+        self.blank_look = self._blank_look_row()
 
     def fresh_patients(self, trial: Trial) -> FreshPatients:
         population, n = self._simulator.population, FRESH_PATIENTS
@@ -57,7 +56,7 @@ class Scorer:
     def look_row(self, trial: Trial, look: HeldLook) -> Row:
         decision, delta = look.decision, look.decision.delta
         lower, upper = (nan, nan) if delta is None else delta.interval()
-        row = self.blank_look_row()
+        row = self.blank_look.copy()
         row.update(
             trial=trial.index,
             look=look.index + 1,
@@ -81,7 +80,7 @@ class Scorer:
             row["events"] = look.events
         return row
 
-    def blank_look_row(self) -> Row:
+    def _blank_look_row(self) -> Row:
         """Every column of the looks table, which a batch needs even if it held no look."""
         row: Row = {
             "trial": 0,

@@ -1,0 +1,164 @@
+"""What must hold in every trial of any design."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.trial.specs import design, scenario
+from trialsim.trial import Simulator, run_batch
+
+
+@st.composite
+def pairs(draw):
+    def pick(*options):
+        return draw(st.sampled_from(options))
+
+    family = pick("continuous", "binary", "survival")
+    outcome, accrual, counted = {"type": family}, None, "patients"
+    truth = {
+        "effect": pick("0", "4 * Z - 2", "5 * X - 2"),
+        "measurement_error": pick({}, {"Z": 0.1}),
+    }
+    sizes = np.cumsum(draw(st.lists(st.integers(15, 50), min_size=1, max_size=4))).tolist()
+    if family == "survival" or pick(True, True, False):
+        counted = pick("patients", "time", "patients" if family == "continuous" else "events")
+        cap = sizes[-1] + pick(0, 10, 100)
+        accrual = {
+            "rate": pick(10, [{"start": 0, "rate": 4}, {"start": 3, "rate": 25}]),
+            "max_patients": pick(cap, None) if counted == "patients" else cap,
+            "pause": counted == "patients" and pick(False, True),
+        }
+        if family == "survival":
+            outcome |= {"follow_up": pick(6, None), "better": "shorter"}
+            truth["hazard"] = {"distribution": "weibull", "shape": 1.3, "scale": 5}
+        else:
+            outcome["delay"] = pick(0, 1, 8)
+    if pick(False, True):
+        truth["dropout"] = {"control": 0.1, "treated": 0.3} | (
+            {"by": 4} if "hazard" in truth else {}
+        )
+
+    scale = {"patients": 1, "events": 2, "time": 7}[counted]
+    looks = [
+        {
+            counted: size // scale,
+            "stop": pick(False, False, True),
+            "enrich": pick(True, True, False),
+        }
+        for size in sizes[:-1]
+    ]
+    randomisation = {
+        "method": pick("simple", "block", "stratified"),
+        "ratio": pick("1:1", "2:1", "2:3"),
+    }
+    if randomisation["method"] == "stratified":
+        randomisation["strata"] = ["Z"]
+    trial_design = design(
+        outcome=outcome,
+        accrual=accrual,
+        looks=[*looks, {counted: sizes[-1] // scale}],
+        randomisation=randomisation,
+        enrichment={"rule": pick("subspace", "nested", "none"), "max_screened": pick(None, 320)},
+        futility={"probability": 0.5, "margin": 0.5, "binding": pick(True, False)},
+    )
+    return trial_design, scenario(**truth)
+
+
+def run(pair, index):
+    return Simulator(*pair).run(11, index)
+
+
+many = settings(max_examples=100)
+indices = st.integers(0, 1000)
+
+
+@many
+@given(pairs(), indices)
+def test_counts_reconcile(pair, index):
+    trial_design, trial = pair[0], run(pair, index)
+    survival, last = trial_design.outcome.type == "survival", trial_design.schedule[-1]
+    for held, look in enumerate(trial.looks):
+        plan, data = trial_design.schedule[look.index], look.data
+        analysed, enrolled = data.known.sum(), len(data.known)
+        assert analysed <= enrolled <= look.screened <= trial_design.max_screened
+        assert (np.diff(look.rows) > 0).all() and (look.rows < look.screened).all()
+        assert np.isfinite(data.outcome).tolist() == data.known.tolist()
+        if trial_design.accrual and trial_design.accrual.max_patients:
+            assert enrolled <= trial_design.accrual.max_patients
+        if last.patients:
+            assert enrolled - (0 if survival else look.dropouts) <= last.patients
+        if look.events is not None:
+            assert look.events == (data.event.sum() if survival else np.nansum(data.outcome))
+
+        reached = look.events if plan.events else analysed
+        if plan.time:
+            assert look.time == plan.time
+        elif look.decision.rules.final and reached < (plan.events or plan.patients):
+            assert enrolled == trial_design.max_patients  # nothing more could be done
+            assert survival or analysed + look.dropouts == enrolled
+        elif plan.events or not survival:
+            assert look.index == held and reached == (plan.events or plan.patients)
+        if trial_design.accrual and trial_design.accrual.pause:
+            assert enrolled - (0 if survival else look.dropouts) <= plan.patients
+
+    tables = run_batch(*pair, 11, index, index + 1)
+    row = {name: column[0] for name, column in tables["trials"].items()}
+    assert row["screened"] == row["sample_size"] + row["screen_failures"]
+    assert 0 <= row["randomised_without_benefit"] <= row["sample_size"]
+    decisions = tables["looks"]["decision"].tolist()
+    if row["stop_reason"] == "screening_limit":
+        assert row["screened"] == trial_design.max_screened
+    else:
+        assert decisions.pop() == row["stop_reason"] != "continue"
+        assert row["sample_size"] == tables["looks"]["enrolled"][-1]
+    assert set(decisions) <= {"continue"}
+
+
+@many
+@given(pairs(), indices)
+def test_no_look_uses_the_future(pair, index):
+    trial, outcome = run(pair, index), pair[0].outcome
+    for look in trial.looks:
+        data, final, n = look.data, trial.looks[-1].data, len(look.rows)
+        np.testing.assert_array_equal(data.treated, final.treated[:n])
+        np.testing.assert_array_equal(data.stage, final.stage[:n])
+        if look.time is not None:
+            np.testing.assert_array_equal(look.entry, trial.end.entry[:n])
+            assert (np.diff(look.entry) >= 0).all() and (look.entry <= look.time).all()
+            assert (trial.end.entry[n:] > look.time).all()
+        # Each look's data are the last look's data, cut at its date.
+        if outcome.type == "survival":
+            followed = np.minimum(final.outcome[:n], look.time - look.entry)
+            np.testing.assert_allclose(data.outcome[data.known], followed[data.known], atol=1e-9)
+            seen = final.event[:n] & (look.entry + final.outcome[:n] <= look.time)
+            np.testing.assert_array_equal(data.event, seen)
+        else:
+            due = True if look.time is None else look.entry + outcome.delay <= look.time
+            np.testing.assert_array_equal(data.outcome, np.where(due, final.outcome[:n], np.nan))
+
+
+@many
+@given(pairs(), indices)
+def test_exactly_the_eligible_candidates_are_enrolled(pair, index):
+    trial, start = run(pair, index), 0
+    for stage, look in enumerate(trial.looks):
+        eligible = look.history[stage].admits(trial.candidates.markers[start : look.screened])
+        assert (start + np.flatnonzero(eligible)).tolist() == look.rows[
+            look.data.stage == stage
+        ].tolist()
+        if pair[0].enrichment.rule == "nested":
+            for earlier in look.history:
+                assert earlier.admits(look.data.markers[look.data.stage == stage]).all()
+        start = look.screened
+
+
+@many
+@given(pairs().filter(lambda pair: pair[0].randomisation.method != "simple"), indices)
+def test_blocks_balance_within_each_stratum_across_looks(pair, index):
+    randomisation, data = pair[0].randomisation, run(pair, index).looks[-1].data
+    size, (treated, control) = randomisation.block, randomisation.ratio
+    strata = data.markers[:, 1] * bool(randomisation.strata)
+    for stratum in np.unique(strata):
+        arms = data.treated[strata == stratum]
+        blocks = arms[: len(arms) // size * size].reshape(-1, size)
+        assert (blocks.sum(axis=1) * (treated + control) == size * treated).all()

@@ -1,0 +1,23 @@
+import pytest
+
+from tests.trial.references import enrichment, group_sequential
+from trialsim.trial import run_batch
+
+
+def assert_agrees(reference, trials):
+    table = run_batch(reference.design, reference.scenario, 1, 0, trials)["trials"]
+    for metric, (ours, expected, error) in reference.compare(table).items():
+        assert ours == pytest.approx(expected, abs=3.5 * error), metric
+
+
+@pytest.mark.parametrize("family", ["continuous", "binary", "survival"])
+@pytest.mark.parametrize("row", [0, 1], ids=["null", "alternative"])
+def test_group_sequential_trials_agree_with_rpact(family, row):
+    assert_agrees(group_sequential(family)[row], 400)
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"), [("I-1", "default"), ("I-4", "published"), ("II-4", "published")]
+)
+def test_enrichment_trials_agree_with_an_independent_implementation(name, prior):
+    assert_agrees(enrichment(name, prior), 400)
