@@ -46,6 +46,14 @@ def test_encodings_and_line_endings_change_nothing(write, encoding):
     assert fingerprint(load_design(other)) == fingerprint(load_design(write(DESIGN)))
 
 
+def test_text_pasted_from_a_document_means_what_it_looks_like(write):
+    typed = "name: café\npopulation: {s: {distribution: categorical, probabilities: {a: 1, b: 0}}}"
+    pasted = typed.replace("é", "e\u0301").replace(": ", ":\u00a0").replace("categ", "Categ")
+    typed += '\nnoise: {distribution: t, df: 3}\neffect: 2 * (s == "a") - 1'
+    pasted += "\nnoise: {distribution: T, df: 3}\neffect: 2 \u00d7 (s == \u201ca\u201d) \u2013 1"
+    assert load_scenario(write(pasted)) == load_scenario(write(typed))
+
+
 def test_json_with_tabs_gives_the_same_design(write):
     plan = load_design(write(DESIGN))
     text = json.dumps(plan.model_dump(mode="json"), indent="\t", sort_keys=True)
@@ -99,7 +107,9 @@ def _laughs(leaf, levels):
         ("s.yaml", "- 1", "must be a section of keys"),
         ("s.yaml", "effect: 0\neffect: 1", "effect: the key is repeated (lines 1 and 2)"),
         ("s.json", '{"noise": {"sd": 1, "sd": 2}}', "noise.sd: the key is repeated"),
-        ("s.json", '{"effect": 0,}', "line 1, column 1"),
+        ("s.json", '{"effect": 0,}', "is not valid JSON"),
+        ("s.json", "// note\n{}", "line 1, column 1: is not valid JSON: it cannot hold comments"),
+        ("s.yaml", "```yaml\neffect: 0\n```", "code fence"),
         ("s.json", '{"effect": 0, "parameters": {"a": NaN}}', "parameters.a: must be a number"),
         ("s.yaml", "effect: 0\nparameters: {a: .inf}", "parameters.a: must be a number"),
         ("s.yaml", "effect: 0\nparameters: {a: 1e999}", "parameters.a: must be a finite number"),

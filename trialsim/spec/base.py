@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self, get_origin
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
@@ -44,11 +44,15 @@ class Spec(BaseModel):
         if given is None:
             # A section whose keys are all commented out.
             return {}
-        if isinstance(given, Mapping):
-            for key in given:
-                if key not in cls.model_fields:
-                    raise KeyProblem(str(key), f"unknown key; {cls._hint(str(key))}")
-        return given
+        if not isinstance(given, Mapping):
+            return given
+        section = dict(given)
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                raise KeyProblem(str(key), f"unknown key; {cls._hint(str(key))}")
+            if isinstance(value, str) and get_origin(cls.model_fields[key].annotation) is Literal:
+                section[key] = value.strip().lower()
+        return section
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

@@ -1,5 +1,6 @@
 """The distributions of a scenario's markers."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -148,7 +149,7 @@ def _read_family(given: Any) -> Any:
                 raise KeyProblem(str(key), "unknown key; did you mean 'distribution'?")
         raise KeyProblem("distribution", f"is required; choose from {', '.join(_FAMILIES)}")
     written = given["distribution"]
-    family = written.lower().replace("-", "").replace("_", "") if isinstance(written, str) else ""
+    family = re.sub(r"[-_\s]", "", written.lower()) if isinstance(written, str) else ""
     if family not in _FAMILIES:
         raise KeyProblem("distribution", f"cannot be {show(written)}; {suggest(family, _FAMILIES)}")
     return {**given, "distribution": family}

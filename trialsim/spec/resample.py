@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from trialsim import limits
 from trialsim.spec.base import KeyProblem, Spec
-from trialsim.spec.values import Flag, FrozenDict, Listed, Name, Named, Names, Number, Text, Whole
+from trialsim.spec.values import Flag, FrozenDict, Listed, Name, Named, Names, Number, Whole
 
 
 class Reading(Spec):
@@ -28,7 +28,7 @@ class Reading(Spec):
 class Resample(Spec):
     """Patients are whole rows of a data file, drawn with replacement."""
 
-    file: Text = Field(default="", description="The data file, relative to the scenario's file.")
+    file: str = Field(default="", description="The data file, relative to the scenario's file.")
     columns: Names = Field(description="The columns that become markers.")
     levels: Named[Names] = Field(
         default_factory=FrozenDict,

@@ -17,6 +17,7 @@ from trialsim import limits
 from trialsim.data.text import read_text
 from trialsim.errors import InputError
 from trialsim.spec.base import Key, KeyProblem, shorten
+from trialsim.spec.values import plain_spaces
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {
@@ -28,7 +29,9 @@ _TOO_LONG = f"has more than the limit of {limits.SPEC_BYTES:,} characters, with 
 
 
 def read_tree(path: Path) -> Any:
-    text = read_text(path, max_bytes=limits.SPEC_BYTES).rstrip("\x1a")
+    text = plain_spaces(read_text(path, max_bytes=limits.SPEC_BYTES)).rstrip("\x1a")
+    if text.lstrip().startswith("```"):
+        raise InputError(f"{path}: starts with a Markdown code fence; remove the ``` lines")
     try:
         is_json = path.suffix.lower() == ".json" and text.strip()
         return _read_json(text) if is_json else read_yaml(text)
@@ -48,7 +51,12 @@ def _read_json(text: str) -> Any:
         )
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
-        raise KeyProblem((), f"{where}: is not valid JSON: {error.msg}") from None
+        cause, rest = error.msg, text[error.pos :]
+        if rest.startswith(("//", "/*", "#")):
+            cause = "it cannot hold comments"
+        elif rest.startswith(("}", "]")) and text[: error.pos].rstrip().endswith(","):
+            cause = "remove the comma before this bracket"
+        raise KeyProblem((), f"{where}: is not valid JSON: {cause}") from None
     except RecursionError:
         raise KeyProblem((), _TOO_DEEP) from None
     return _Budget().copy(tree, ())

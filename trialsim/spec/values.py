@@ -7,6 +7,7 @@ YAML scalars arrive as text and each field reads its own kind from it, so `no` i
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, NoReturn, TypeVar
 
@@ -20,6 +21,19 @@ T = TypeVar("T")
 
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+# What word processors and web pages put in place of a formula's own characters.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u2018\u2019\u201c\u201d", "--*''\"\"")
+_QUOTED = re.compile(r"""('[^']*'|"[^"]*")""")
+
+
+def plain_spaces(text: str) -> str:
+    return text.replace("\u00a0", " ").replace("\u202f", " ")
+
+
+def _tidy(text: str) -> str:
+    """One spelling for text that looks the same."""
+    return unicodedata.normalize("NFC", plain_spaces(text)).strip()
 
 
 def show(value: Any) -> str:
@@ -85,7 +99,7 @@ def _read_name(value: Any) -> str:
         raise ValueError("must be a name; put null in quotes if that is the name")
     if not isinstance(value, str) and not is_number(value):
         raise ValueError(f"must be a name, not {show(value)}")
-    name = str(value).strip()
+    name = _tidy(str(value))
     if not name:
         raise ValueError("a name cannot be empty")
     if len(name) > limits.NAME_CHARACTERS:
@@ -102,15 +116,20 @@ def _read_text(value: Any) -> str:
         raise ValueError(f"must be text, not {show(value)}; put it in quotes")
     if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", value):
         raise ValueError("cannot hold control characters")
-    return value.strip()
+    return _tidy(value)
 
 
 def _read_formula(value: Any) -> str:
+    if isinstance(value, str):
+        # Quoted levels, at the odd places, keep their own punctuation.
+        parts = _QUOTED.split(_tidy(value))
+        parts[::2] = [part.translate(_TYPOGRAPHY) for part in parts[::2]]
+        value = "".join(parts)
     if is_number(value):
         return repr(read_number(value)).removesuffix(".0")
     if not isinstance(value, str):
         raise ValueError(f"must be a number or an expression, not {show(value)}")
-    return " ".join(line.strip() for line in value.strip().splitlines())
+    return " ".join(line.strip() for line in value.splitlines())
 
 
 def _read_list(value: Any) -> tuple[Any, ...]:
@@ -144,7 +163,7 @@ def _read_named(value: Any) -> Any:
     if value is None:
         return {}
     if isinstance(value, Mapping):
-        check_distinct((), [str(key).strip() for key in value])
+        check_distinct((), [_tidy(str(key)) for key in value])
     return value
 
 
