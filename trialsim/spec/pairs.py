@@ -40,7 +40,8 @@ def _check_markers(design: Design, scenario: Scenario) -> None:
     for name in markers.inputs:
         if name not in scenario.marker_names:
             spare = [other for other in scenario.marker_names if other not in markers.inputs]
-            hint = f"; {suggest(name, spare)}" if spare else ""
+            nearest = suggest(name, spare)
+            hint = f"; {nearest}" if nearest.endswith("?") else ""
             raise scenario.fault("population", f"has no marker '{name}', which {user} needs{hint}")
         key = f"population.{name}" if name in scenario.population else f"resample.levels.{name}"
         if name in markers.categorical:
