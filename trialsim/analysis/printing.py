@@ -1,0 +1,234 @@
+"""A fit in words and tables, for a terminal or a notebook."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from trialsim.analysis import parameters, predictions
+from trialsim.analysis.diagnostics import convergence_problem
+from trialsim.analysis.state import LeftOut, State
+
+_WIDTH = 96
+_MODELS = {
+    "continuous": "normal noise",
+    "binary": "logistic",
+    "survival": "proportional hazards",
+}
+_UNITS = {"continuous": "", "binary": " (log odds)", "survival": " (log hazard)"}
+
+
+@dataclass(frozen=True)
+class Section:
+    """`lines` are shown as they are, `table` starts with its header, and `notes` are prose."""
+
+    title: str
+    lines: Sequence[str] = ()
+    table: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    paragraphs = []
+    for section in sections:
+        body = list(section.lines)
+        widths = [max(map(len, column)) for column in zip(*section.table, strict=True)]
+        for label, *cells in section.table:
+            padded = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
+            body.append("  ".join([label.ljust(widths[0]), *padded]).rstrip())
+        notes = [line for note in section.notes for line in textwrap.wrap(note, _WIDTH)]
+        paragraphs.append([section.title, *(f"  {line}" for line in body), *notes])
+    return "\n\n".join("\n".join(map(_printable, lines)) for lines in paragraphs)
+
+
+def _printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
+
+
+def as_html(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
+        parts.append(f"<h4>{html.escape(section.title)}</h4>")
+        if section.lines:
+            parts.append("<pre>" + html.escape("\n".join(section.lines)) + "</pre>")
+        if section.table:
+            header, *rows = section.table
+            body = "".join(_html_row(row, "td") for row in rows)
+            parts.append(f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody>")
+            parts.append("</table>")
+        parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
+    # These classes stop a notebook from reading dollar signs in names as mathematics.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def _html_row(row: Sequence[str], tag: str) -> str:
+    label, *cells = map(html.escape, row)
+    numbers = "".join(f'<{tag} style="text-align:right">{cell}</{tag}>' for cell in cells)
+    return f'<tr><th style="text-align:left">{label}</th>{numbers}</tr>'
+
+
+def outcome_label(state: State) -> str:
+    """The outcome, with the level that counts as having it if it is binary."""
+    coding = state.coding
+    if state.family == "binary" and coding.outcome_levels:
+        return f"{coding.outcome} = {coding.outcome_levels[1]}"
+    return coding.outcome
+
+
+def benefit_meaning(state: State) -> str:
+    noun = {"continuous": "", "binary": "chance of ", "survival": "time to the event, "}
+    return (
+        f"Benefit is a {state.settings.outcome.better} {noun[state.family]}{outcome_label(state)}."
+    )
+
+
+def fit_sections(state: State, summary: pd.DataFrame, checks: pd.DataFrame) -> list[Section]:
+    sections = [_model(state), Section("Coding", lines=state.coding.describe().splitlines())]
+    sections += [_estimates(state, summary), _mean_effect(state, summary)]
+    if state.names:
+        sections.append(_inclusion(state))
+    return [*sections, _convergence(state, checks)]
+
+
+def _model(state: State) -> Section:
+    settings, seen = state.settings, state.observations
+    treated = int(seen.treated.sum())
+    patients = (
+        f"{len(seen.treated):,} ({len(seen.treated) - treated:,} control, {treated:,} treated)"
+    )
+    if state.family != "continuous":
+        patients += f"; {int((seen.outcome if seen.event is None else seen.event).sum()):,} events"
+    prior = settings.prior.model_dump(exclude={"preset", "w"})
+    if state.family != "continuous":
+        prior = {key: prior[key] for key in prior if key not in ("a_0", "b_0", "standardize")}
+    mcmc = settings.mcmc.model_dump(exclude={"sigma_v"}) | {"seed": settings.seed}
+    splines = {marker.name for marker in state.coding.markers if marker.levels is None}
+    terms = {name: f"spline({name})" if name in splines else name for name in state.names}
+    arm = state.coding.treatment
+    formula = [*terms.values(), arm, *(f"{terms[name]}:{arm}" for name in settings.predictive)]
+    facts = {
+        "Terms": f"{state.coding.outcome} ~ " + " + ".join(formula),
+        "Patients": patients,
+        "Left out": _left_out(state.left_out),
+        "Prior": _pairs(prior),
+        "Chains": _pairs(mcmc),
+    }
+    lines = []
+    for label, fact in facts.items():
+        lines += textwrap.wrap(
+            fact, _WIDTH - 2, initial_indent=f"{label:10}", subsequent_indent=" " * 10
+        )
+    selection = "Bayesian model averaging" if settings.bma else "model with every term in"
+    return Section(f"Free-knot {selection}: {state.family} outcome, {_MODELS[state.family]}", lines)
+
+
+def _left_out(rows: LeftOut) -> str:
+    reasons = [f"{rows.other_arms:,} in other arms"] if rows.other_arms else []
+    if rows.incomplete:
+        counts = ", ".join(f"{name} {count:,}" for name, count in rows.missing.items())
+        reasons.append(f"{rows.incomplete:,} with missing values ({counts})")
+    return "; ".join(reasons)
+
+
+def _pairs(values: dict[str, object]) -> str:
+    return ", ".join(
+        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={str(value).lower()}"
+        for key, value in values.items()
+    )
+
+
+def _digits(spread: float) -> int:
+    """Decimals that show two digits of a posterior standard deviation."""
+    return 1 - math.floor(math.log10(spread)) if spread > 0 else 0
+
+
+def _number(value: float, digits: int) -> str:
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else str(value)
+    if digits > 9 or abs(value) >= 1e12:
+        return f"{value:.3e}"
+    return f"{round(value, max(digits, 0)) + 0.0:.{max(digits, 0)}f}"
+
+
+def _ratio(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".")
+
+
+def _estimates(state: State, summary: pd.DataFrame) -> Section:
+    digits = _digits(summary["error"].iloc[-1] / 2)
+    ratio = predictions.RATIOS.get(state.family)
+    header = ["", "estimate", "error", "2.5%", "97.5%", "bulk ESS", "tail ESS", "R-hat", "PIP"]
+    table = [header + ([ratio.replace("_", " ") + " (95%)"] if ratio else [])]
+    for name, row in summary.iterrows():
+        cells = [_number(row[key], digits) for key in ("estimate", "error", "lower", "upper")]
+        cells += [_number(row[key], 0) for key in ("ess_bulk", "ess_tail")]
+        cells += [_number(row[key], 3) for key in ("rhat", "pip")]
+        if ratio:
+            middle, low, high = (row[ratio + end] for end in ("", "_lower", "_upper"))
+            shown = f"{_ratio(middle)} ({_ratio(low)} to {_ratio(high)})"
+            cells.append("" if np.isnan(middle) else shown)
+        table.append([str(name), *cells])
+    notes = []
+    if state.settings.predictive:
+        notes.append(
+            f"{state.coding.treatment} is the effect with each continuous marker at its lowest "
+            "value and the others at their first level."
+        )
+    if state.names and state.settings.bma:
+        notes.append("A coefficient counts as 0 in the draws that leave its term out.")
+    return Section("Estimates" + _UNITS[state.family], table=table, notes=[" ".join(notes)])
+
+
+def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
+    def in_words(label: str, name: str) -> str:
+        row = summary.loc[parameters.own_name(state, name)]
+        digits = _digits(row["error"])
+        middle, low, high = (_number(row[key], digits) for key in ("estimate", "lower", "upper"))
+        return f"{label} {middle} (95% interval {low} to {high})"
+
+    lines = []
+    if ratio := predictions.RATIOS.get(state.family):
+        row = summary.loc[parameters.own_name(state, "mean effect")]
+        middle, low, high = (_ratio(row[ratio + end]) for end in ("", "_lower", "_upper"))
+        lines.append(
+            f"{ratio.replace('_', ' ').capitalize()} {middle} (95% interval {low} to {high})"
+        )
+    else:
+        lines.append(in_words(f"Difference in {state.coding.outcome}", "mean effect"))
+    if state.family == "binary":
+        lines.append(in_words("Risk difference", "mean risk difference"))
+    return Section("Mean effect over the patients, treated against control", lines)
+
+
+def _inclusion(state: State) -> Section:
+    pips = parameters.inclusion(state)
+    counts = parameters.knot_counts(state)
+    knots = counts @ counts.columns.to_numpy()
+    table = [["", "main", "interaction", "mean knots"]]
+    for name in state.names:
+        terms = [name] + [f"{name}:{state.coding.treatment}"] * (name in state.settings.predictive)
+        cells = [_number(pips[term], 3) for term in terms] + [""] * (2 - len(terms))
+        means = [_number(knots[term], 1) or "-" for term in terms if term in knots.index]
+        table.append([name, *cells, " / ".join(means)])
+    return Section("Inclusion probabilities", table=[row[: 3 + bool(len(knots))] for row in table])
+
+
+def _convergence(state: State, checks: pd.DataFrame) -> Section:
+    table = [["", "median", "worst"]]
+    for label, column, digits in (
+        ("R-hat", "rhat", 3),
+        ("bulk ESS", "ess_bulk", 0),
+        ("tail ESS", "ess_tail", 0),
+    ):
+        values = checks[column].dropna()
+        worst = values.max() if column == "rhat" else values.min()
+        table.append([label, _number(values.median(), digits), _number(worst, digits)])
+    title = "Convergence of the patients' effects"
+    if len(checks) < len(state.x):
+        title += f" (a sample of {len(checks):,})"
+    problem = convergence_problem(checks)
+    return Section(title, table=table, notes=[f"Warning: {problem}"] if problem else [])

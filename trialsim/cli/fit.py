@@ -1,0 +1,136 @@
+"""trialsim fit"""
+
+import csv
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trialsim.cli.data_options import READING, coding_options, reading_options
+from trialsim.cli.options import Command, seed_option
+
+_CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
+
+
+def _split_names(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> list[str] | None:
+    if not values:
+        return None
+    try:
+        rows = list(csv.reader(values, skipinitialspace=True))
+    except csv.Error as error:
+        raise click.BadParameter("give column names separated by commas") from error
+    return [name.strip() for row in rows for name in row if name.strip()]
+
+
+def _split_pairs(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> dict[str, Any]:
+    pairs: dict[str, Any] = {}
+    for pair in (pair for value in values for pair in value.split(",")):
+        key, _, text = (part.strip() for part in pair.partition("="))
+        if not key or not text:
+            raise click.BadParameter(f"'{pair}' should be KEY=VALUE, as in sigma_B=2.5")
+        if key in pairs:
+            raise click.BadParameter(f"'{key}' is given twice")
+        try:
+            pairs[key] = int(text) if text.isdecimal() else float(text)
+        except ValueError:
+            pairs[key] = {"true": True, "false": False}.get(text.lower(), text)
+    return pairs
+
+
+def _names_option(name: str, help: str) -> Command:
+    return click.option(name, metavar="A,B", multiple=True, callback=_split_names, help=help)
+
+
+@click.command("fit", short_help="Fit trial data and find who benefits.")
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option("--outcome", required=True, metavar="COLUMN", help="The outcome, or survival time.")
+@click.option("--treatment", required=True, metavar="COLUMN", help="The arm.")
+@_names_option("--continuous", "Markers modelled by splines.")
+@_names_option("--binary", "Markers with two levels.")
+@_names_option("--categorical", "Markers with more levels.")
+@_names_option("--predictive", "Markers that may change the effect; '' for none.  [default: all]")
+@click.option(
+    "--family",
+    type=click.Choice(["continuous", "binary", "survival"]),
+    help="The kind of outcome.  [default: continuous, or survival with --event]",
+)
+@click.option("--event", metavar="COLUMN", help="For survival: 1 for an event, 0 if censored.")
+@click.option(
+    "--better",
+    type=click.Choice(["higher", "lower", "longer", "shorter"]),
+    help="Which outcomes are better.  [default: higher, or longer for survival]",
+)
+@coding_options
+@click.option("--bma/--no-bma", default=True, help="Average over models, or keep every term in.")
+@click.option("--preset", metavar="NAME", help="The prior to start from: default or fkbma.")
+@click.option(
+    "--prior",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_split_pairs,
+    help="Set lambda_1, lambda_2, sigma_B, a_0, b_0, standardize, degree or k_max. Repeatable.",
+)
+@click.option("--iter", type=int, help="Iterations of each chain, with warm-up.  [default: 4000]")
+@click.option("--warmup", type=int, help="Iterations discarded.  [default: half]")
+@click.option("--thin", type=int, help="Keep one iteration in this many.  [default: 1]")
+@click.option("--chains", type=int, help="Number of chains.  [default: 4]")
+@seed_option
+@click.option(
+    "--alpha",
+    type=float,
+    default=0.025,
+    show_default=True,
+    help="The subspace is where P(benefit > margin) > 1 - alpha.",
+)
+@click.option(
+    "--margin",
+    type=float,
+    default=0.0,
+    show_default=True,
+    help="The benefit to exceed, in the outcome's units, log odds or log hazard.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A new folder for the saved fit, its tables and its figures.",
+)
+@reading_options
+def command(
+    data: Path, preset: str | None, alpha: float, margin: float, out: Path | None, **options: Any
+) -> None:
+    """Fit the model to the patients in DATA, and say who is expected to benefit.
+
+    DATA is a CSV, TSV, Excel, Parquet or SAS XPT file with one row for each patient.
+    """
+    from trialsim.analysis.fitting import fit
+    from trialsim.analysis.folder import check_folder
+    from trialsim.analysis.state import check_number, check_probability
+    from trialsim.data.tables import read_data
+
+    check_probability("--alpha", alpha)
+    check_number("--margin", margin)
+    if preset is not None and options["prior"].setdefault("preset", preset) != preset:
+        raise click.UsageError("--preset and --prior name different presets")
+    if options["family"] == "continuous" and options["event"] is not None:
+        raise click.UsageError("only a survival outcome has --event, and --family is continuous")
+    if out is not None:
+        check_folder(out)
+    table = read_data(data, **{key: options.pop(key) for key in READING})
+    given = {key: value for key, value in options.items() if value is not None}
+    mcmc = {key: given.pop(key) for key in _CHAIN_KEYS if key in given}
+    with warnings.catch_warnings():
+        # The full check, which summary makes, replaces the quick one.
+        warnings.filterwarnings("ignore", "the patients' effects may not have converged")
+        result = fit(table, mcmc=mcmc, **given)
+    if out is not None:
+        result.export(out, alpha=alpha, margin=margin)
+    click.echo(f"{result}\n\n{result.effective_subspace(alpha, margin)}")
+    result.summary()
+    if out is not None:
+        click.echo(f"Wrote the fit, its tables and its figures to {out}", err=True)
