@@ -1,11 +1,23 @@
 """What must hold in every trial of any design."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.trial.specs import design, scenario
 from trialsim.trial import Simulator, run_batch
+
+
+@pytest.fixture(autouse=True, params=["sampled", "undecided"])
+def _posterior(request, believe):
+    """Small real trials mostly stop at once, so also run ones that enrich at every look."""
+    if request.param == "undecided":
+        believe(
+            lambda x: np.where(x[:, 1] == 1, 0.1, -1.0),
+            lambda x: np.where(x[:, 0] > 0.6, 0.1, -1.0),
+            lambda x: np.where(x[:, 0] < 0.8, 0.1, -1.0),
+        )
 
 
 @st.composite
@@ -19,7 +31,7 @@ def pairs(draw):
         "effect": pick("0", "4 * Z - 2", "5 * X - 2"),
         "measurement_error": pick({}, {"Z": 0.1}),
     }
-    sizes = np.cumsum(draw(st.lists(st.integers(15, 50), min_size=1, max_size=4))).tolist()
+    sizes = np.cumsum(draw(st.lists(st.integers(15, 50), min_size=2, max_size=4))).tolist()
     if family == "survival" or pick(True, True, False):
         counted = pick("patients", "time", "patients" if family == "continuous" else "events")
         cap = sizes[-1] + pick(0, 10, 100)
@@ -58,8 +70,11 @@ def pairs(draw):
         accrual=accrual,
         looks=[*looks, {counted: sizes[-1] // scale}],
         randomisation=randomisation,
-        enrichment={"rule": pick("subspace", "nested", "none"), "max_screened": pick(None, 320)},
-        futility={"probability": 0.5, "margin": 0.5, "binding": pick(True, False)},
+        enrichment={
+            "rule": pick("subspace", "nested", "none"),
+            "max_screened": pick(None, sizes[-1] + 100),
+        },
+        futility={"probability": 0.5, "margin": pick(0, 0, 0.5), "binding": pick(True, False)},
     )
     return trial_design, scenario(**truth)
 
@@ -68,7 +83,7 @@ def run(pair, index):
     return Simulator(*pair).run(11, index)
 
 
-many = settings(max_examples=100)
+many = settings(max_examples=70)
 indices = st.integers(0, 1000)
 
 
