@@ -27,7 +27,6 @@ def in_process_client():
         dashboard_address=f"{LOOPBACK}:0",
         worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
-        dashboard=False,
         memory_limit=0,
     ) as cluster:
         client = Client(cluster, set_as_default=False)

@@ -1,8 +1,10 @@
 """Getting a Dask client: the user's own, one for their scheduler, or a local cluster."""
 
+import asyncio
 import logging
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -33,8 +35,10 @@ def connect(
     if client is not None:
         yield client
     elif scheduler is not None:
-        with _quiet_dask(), _client_of(scheduler) as remote:
-            yield remote
+        with _quiet_dask():
+            _knock(scheduler)
+            with _client_of(scheduler) as remote:
+                yield remote
     else:
         with _local_cluster(workers or available_cores()) as local:
             yield local
@@ -114,15 +118,35 @@ def _local_cluster(count: int) -> Iterator["Client"]:
         yield client
 
 
+def _knock(address: str) -> None:
+    """A Client waits for ever on a port that accepts a connection and then says nothing."""
+    from distributed import Security, comm
+
+    async def shake_hands() -> None:
+        arguments = Security().get_connection_args("client")
+        connecting = comm.connect(address, timeout=CONNECT_SECONDS, **arguments)
+        (await asyncio.wait_for(connecting, CONNECT_SECONDS)).abort()
+
+    # In a thread, because a notebook's own event loop is already running.
+    with _reaching(address), ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, shake_hands()).result()
+
+
+@contextmanager
+def _reaching(address: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        detail = "no answer" if isinstance(error, OSError) else str(error).partition("\n")[0]
+        raise TrialsimError(f"cannot reach a Dask scheduler at {address}: {detail}") from error
+
+
 @contextmanager
 def _client_of(address: str) -> Iterator["Client"]:
     from distributed import Client
 
-    try:
+    with _reaching(address):
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, TypeError, ValueError) as error:
-        detail = "no answer" if isinstance(error, OSError) else str(error).partition("\n")[0]
-        raise TrialsimError(f"cannot reach a Dask scheduler at {address}: {detail}") from error
     # Not `with client`, which would make it the default for the user's own Dask work.
     try:
         yield client

@@ -166,7 +166,11 @@ def _run(
 def _compile(families: set[str], progress: Progress) -> None:
     """Fill the cache here, so that the local workers only have to read it."""
     from trialsim.model import compile_kernels
+    from trialsim.model.kernels.jit import cache_folder
 
+    if cache_folder() is None:
+        progress.note("No cache folder is writable, so each worker compiles the sampler.")
+        return
     with progress.note_if_slow("Compiling the sampler. Later runs start at once."):
         compile_kernels(sorted(families))
 
