@@ -42,6 +42,7 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9,
+    "figure.constrained_layout.hspace": 0.06,
     "figure.facecolor": "white",
     "figure.labelsize": 9,
     "figure.titlesize": 10,
@@ -122,7 +123,9 @@ def line_style(index: int) -> dict[str, Any]:
 def wrap(text: object, width: int = 30, lines: int = 3) -> str:
     """Fold a label. One that is too long loses its middle, since names often differ at the end."""
     words = " ".join(str(text).split())
-    folded = textwrap.wrap(words, width)
+    # "name = value" is kept on one line.
+    glued = textwrap.wrap(words.replace(" = ", "\xa0=\xa0"), width)
+    folded = [line.replace("\xa0", " ") for line in glued]
     if len(folded) > lines:
         if lines == 1:
             return words[: width // 2] + "…" + words[-((width - 1) // 2) :]

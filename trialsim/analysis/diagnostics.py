@@ -13,7 +13,7 @@ COLUMNS = ["mcse", "ess_bulk", "ess_tail", "rhat"]
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400
 
-_BLOCK_VALUES = 250_000
+_BLOCK_VALUES = 100_000
 _FEWEST_DRAWS = 4
 _TAILS = (0.05, 0.95)
 
@@ -69,9 +69,8 @@ def convergence_problem(table: pd.DataFrame) -> str | None:
 def _diagnose_block(values: np.ndarray) -> np.ndarray:
     """`values` is (quantities, chains, draws)."""
     halves = _split(values)
-    scores = _normal_scores(halves)
-    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    rhat = np.fmax(_rhat(scores), _rhat(_normal_scores(folded)))
+    scores, folded = _normal_scores(halves)
+    rhat = np.fmax(_rhat(scores), _rhat(folded))
     # A spike can hold a whole tail, whose indicator is then constant: fmin takes the other.
     low, high = np.quantile(values, _TAILS, axis=(1, 2), keepdims=True)
     tail = np.fmin(_ess(1.0 * (halves <= low)), _ess(1.0 * (halves <= high)))
@@ -86,17 +85,27 @@ def _split(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """Blom's scores of the ranks over all chains; ties share their mean rank."""
+def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Blom's scores of the draws over all chains, and of their distances from the median."""
     flat = values.reshape(len(values), -1)
     size = flat.shape[1]
     by_half_rank = special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
-    scores = np.empty_like(flat)
-    for row, out in zip(flat, scores, strict=True):
+
+    def scores_of(ordered: np.ndarray) -> np.ndarray:
+        # Ties share their mean rank.
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(ordered)) + 1, [size]])
+        return np.repeat(by_half_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
+
+    plain, folded = np.empty_like(flat), np.empty_like(flat)
+    for index, row in enumerate(flat):
         order = np.argsort(row)
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(row[order])) + 1, [size]])
-        out[order] = np.repeat(by_half_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
-    return scores.reshape(values.shape)
+        ordered = row[order]
+        plain[index, order] = scores_of(ordered)
+        distances = np.abs(ordered - ordered[size // 2 - 1 : size // 2 + 1].mean())
+        # These fall and then rise, so a merging sort has almost nothing to do.
+        nearest = np.argsort(distances, kind="stable")
+        folded[index, order[nearest]] = scores_of(distances[nearest])
+    return plain.reshape(values.shape), folded.reshape(values.shape)
 
 
 def _rhat(values: np.ndarray) -> np.ndarray:

@@ -65,6 +65,11 @@ def check_time(state: State, scale: str, time: float | None) -> float | None:
     return float(check_times(state, check_number("time", time), "time")[0])
 
 
+def _exp(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.exp(values)
+
+
 def linear(state: State, x: np.ndarray, treated: np.ndarray) -> np.ndarray:
     values = state.posterior.control(x)
     if treated.any():
@@ -77,13 +82,13 @@ def expected(state: State, x: np.ndarray, treated: np.ndarray) -> np.ndarray:
     values = linear(state, x, treated)
     if state.family == "continuous":
         return values
-    return expit(values) if state.family == "binary" else np.exp(values)
+    return expit(values) if state.family == "binary" else _exp(values)
 
 
 def effect(state: State, x: np.ndarray, scale: str, time: float | None = None) -> np.ndarray:
     gamma = state.posterior.effect(x)
     if scale != "risk_difference":
-        return np.exp(gamma) if scale in RATIOS.values() else gamma
+        return _exp(gamma) if scale in RATIOS.values() else gamma
     control = state.posterior.control(x)
     if time is None:
         return expit(control + gamma) - expit(control)
@@ -101,7 +106,7 @@ def mean_effect(state: State, x: np.ndarray, scale: str, time: float | None = No
         if term.interaction:
             basis = posterior.basis.evaluate(term.marker, np.ascontiguousarray(x[:, term.marker]))
             mean += posterior.coefficients[:, term.columns] @ basis.mean(axis=0)
-    return np.exp(mean) if scale in RATIOS.values() else mean
+    return _exp(mean) if scale in RATIOS.values() else mean
 
 
 def _sum_over(state: State, x: np.ndarray, draw: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -142,7 +147,9 @@ def new_outcomes(
         return predictor + state.posterior.sigma[:, None] * rng.standard_normal(shape).T
     if state.family == "binary":
         return 1.0 * (expit(predictor) > rng.random(shape).T)
-    return _event_times(state, rng.standard_exponential(shape).T * np.exp(-predictor))
+    # The bound keeps times finite, and so their differences defined, under separation.
+    slowing = np.exp(np.minimum(-predictor, 300))
+    return _event_times(state, rng.standard_exponential(shape).T * slowing)
 
 
 def new_effects(

@@ -27,7 +27,7 @@ def plot_bands(state: State, quantity: Quantity, choice: Choice, level: float) -
     pairs = [(j, pattern) for j in selection.curves for pattern in patterns]
     columns = columns_for(len(pairs), len(patterns))
     note = f"{quantity.describe(level)} band; ticks mark the patients. "
-    note += selection.note(quantity.only_predictive_markers)
+    note += quantity.caveat + selection.note(quantity.only_predictive_markers)
     titles = [pattern.label(characters(columns)) for _, pattern in pairs]
     panels = new_panels(titles, columns, note, sharey=True)
     for axes, (j, pattern) in zip(panels.axes, pairs, strict=True):
@@ -87,7 +87,7 @@ def group_rows(patterns: list[Pattern], note: str, label: str, series: int = 1) 
 def _intervals(selection: Selection, quantity: Quantity, level: float) -> Figure:
     patterns = selection.patterns()
     note = f"{quantity.describe(level)} interval. "
-    note += selection.note(quantity.only_predictive_markers)
+    note += quantity.caveat + selection.note(quantity.only_predictive_markers)
     panels = group_rows(patterns, note, quantity.label, len(quantity.series))
     axes = panels.axes[0]
     x = np.array([pattern.x for pattern in patterns])

@@ -95,7 +95,7 @@ def plot_patterns(
     width = characters(columns)
     titles = [pattern.label(width) for pattern in patterns]
     note = "Continuous markers are shown at their quartiles. " * bool(selection.curves)
-    note += selection.note(quantity.only_predictive_markers, curves_shown=True)
+    note += quantity.caveat + selection.note(quantity.only_predictive_markers, curves_shown=True)
     if trace:
         arms = [wrap(name, width, 2) for name, _ in quantity.series]
         titles = [f"{title}\n{arm}".strip() for title in titles for arm in arms]
@@ -111,12 +111,13 @@ def plot_patterns(
     note = f"Dotted lines bound the {100 * level:g}% {kind} interval. {note}"
     # Predictive event times have tails long enough to squeeze everything else into one bin.
     trim = 0.025 if quantity.predictive and quantity.skewed else _TRIM
-    edges = _edges(draws.ravel(), quantity.ratio, trim)
+    note += f" The outer {trim:.1%} at each end is not drawn." * (trim > _TRIM)
     panels = new_panels(titles, columns, note, height=1.7)
     for position, axes in enumerate(panels.axes):
         if quantity.ratio:
             axes.set_xscale("log")
             label_log_axis(axes.xaxis)
+        edges = _edges(draws[:, position].ravel(), quantity.ratio, trim)
         _histogram(axes, draws[:, position], edges, level)
         axes.set_xlabel(wrap(quantity.label, width, 2))
     if len(draws) > 1:

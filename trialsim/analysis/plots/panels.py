@@ -1,7 +1,6 @@
 """Grids of panels, with room for their titles, one legend and a footnote."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from trialsim.style import GREY, PAGE_WIDTH, new_figure, wrap
 
 _LINE_HEIGHT = 0.15
-_NOTE_CHARACTERS = 115
+_NOTE_CHARACTERS = 105
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def new_panels(
     titles: Sequence[str], columns: int, note: str, *, height: float = 2.0, **sharing: Any
 ) -> Panels:
     rows = math.ceil(len(titles) / columns)
-    note = textwrap.fill(note, _NOTE_CHARACTERS)
+    note = wrap(note, _NOTE_CHARACTERS, lines=12)
     title_lines = max(title.count("\n") + 1 for title in titles)
     text_height = _LINE_HEIGHT * (rows * title_lines + note.count("\n") + 1)
     size = (PAGE_WIDTH, rows * height + text_height + 0.6)
@@ -62,7 +61,8 @@ def new_panels(
         axes[spare - columns].tick_params(labelbottom=True)
     for panel, title in zip(axes, titles, strict=False):
         panel.set_title(title)
-        panel.locator_params(nbins=7 - columns)
+        panel.locator_params("x", nbins=7 - columns)
+        panel.locator_params("y", nbins=6)
     if note:
         figure.supxlabel(note, x=0.01, ha="left", fontsize=7, color=GREY)
     return Panels(figure, axes[: len(titles)], columns)

@@ -12,6 +12,9 @@ from trialsim.errors import InputError
 
 Draw = Callable[[np.ndarray], np.ndarray]
 
+# Separation under a flat prior goes past this, to ratios that no axis can hold.
+_LARGEST_LOG_RATIO = 50
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -25,6 +28,7 @@ class Quantity:
     ratio: bool = False
     skewed: bool = False
     only_predictive_markers: bool = False
+    caveat: str = ""
 
     def centre(self, draws: np.ndarray) -> np.ndarray:
         return np.median(draws, axis=0) if self.skewed else draws.mean(axis=0)
@@ -49,7 +53,9 @@ def quantity_of(
     survival = state.family == "survival"
     if time is not None and (predictive or not survival):
         raise InputError("time: applies only to a fitted survival outcome or risk difference")
-    name = outcome_label(state)
+    name, caveat = outcome_label(state), ""
+    if survival and predictive:
+        caveat = f"Event times after {state.observations.outcome.max():g} are extrapolated. "
     if effect:
 
         def difference(x: np.ndarray) -> np.ndarray:
@@ -63,6 +69,7 @@ def quantity_of(
             no_effect=0,
             skewed=survival,
             only_predictive_markers=state.family == "continuous",
+            caveat=caveat,
         )
     when = _time(state, time) if survival and not predictive else None
 
@@ -88,11 +95,16 @@ def quantity_of(
         (f"{role} ({state.coding.treatment} = {arm})", on_arm(role == "Treated"))
         for role, arm in zip(("Control", "Treated"), state.coding.arms, strict=True)
     ]
-    return Quantity(label, arms, False, predictive, skewed=survival and predictive)
+    return Quantity(label, arms, False, predictive, skewed=survival and predictive, caveat=caveat)
 
 
 def _fitted_effect(state: State, scale: str | None, time: float | None) -> Quantity:
-    chosen = predictions.check_scale(state, scale or predictions.RATIOS.get(state.family))
+    default = predictions.RATIOS.get(state.family)
+    if default and np.abs(state.posterior.coefficients).max() > _LARGEST_LOG_RATIO:
+        if scale == default:
+            raise InputError(f"scale: these ratios are too extreme to draw; use log_{default}")
+        default = None
+    chosen = predictions.check_scale(state, scale or default)
     risk = chosen == "risk_difference"
     if risk and state.family == "survival":
         when: float | None = _time(state, time)
