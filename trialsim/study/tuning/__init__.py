@@ -1,0 +1,1 @@
+"""What `calibrate`, `search` and `sweep` are built from."""

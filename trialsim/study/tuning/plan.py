@@ -1,0 +1,139 @@
+"""How many trials a calibration needs, where it aims, and when a confirmation passes."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from scipy.special import ndtri
+
+from trialsim import limits
+from trialsim.errors import InputError, suggest
+from trialsim.study.cluster import check_whole_number
+from trialsim.study.intervals import upper_bound
+
+CRITERIA = ("bound", "estimate")
+# The 5% chance of passing a design that misses its target is spent as 4% and 1%.
+LEVELS = (0.96, 0.99)
+DEFAULT_PRECISION = 0.1  # as a share of the target
+
+# A first confirmation is to pass 19 times in 20.
+_Z_PASS = float(ndtri(0.95))
+_Z_AGREE = float(ndtri(0.99))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`trials` are run under each null for tuning, and as many again for each confirmation.
+
+    Equal counts make the number of nulls irrelevant: the worst of several estimates is biased
+    upwards by as much in tuning as in confirmation, and varies no more than one estimate does.
+    """
+
+    target: float
+    precision: float
+    criterion: str
+    trials: int
+    aim: float
+
+    @property
+    def floor(self) -> float:
+        """An error below this leaves unused a part of the target that these trials could use."""
+        return max(self.aim - self.precision, self.aim / 2)
+
+    @property
+    def limit(self) -> float:
+        """The most that a confirmation's bound, or its estimate, may be."""
+        if self.criterion == "bound":
+            return self.target
+        noise = _Z_AGREE * math.sqrt(2) * standard_error(self.target, self.trials)
+        return self.target + max(self.precision, noise)
+
+    def passes(self, errors: int, level: float) -> bool:
+        if self.criterion == "bound":
+            return upper_bound(errors, self.trials, level) <= self.limit
+        return errors / self.trials <= self.limit
+
+    def second_aim(self, tuned: float, confirmed: float) -> float | None:
+        """Where to aim on the tuning curve after a failure; None if no second attempt can pass.
+
+        Tuning and the failed confirmation weigh equally in what is now known of the error.
+        """
+        aim: float | None = self.aim
+        if self.criterion == "bound":
+            aim = _highest_aim(self.target, self.trials, LEVELS[1], 2 * self.trials)
+        if aim is None:
+            return None
+        return max(min(aim, self.aim) - max(confirmed - tuned, 0) / 2, 0)
+
+
+def make_plan(
+    target: float,
+    precision: float | None,
+    criterion: str,
+    trials: int | None,
+    trials_option: str = "trials",
+) -> Plan:
+    target = check_between("target", target, 0, 0.5)
+    check_choice("criterion", criterion, CRITERIA)
+    if precision is None:
+        precision = float(f"{DEFAULT_PRECISION * target:.12g}")
+    precision = check_between("precision", precision, 0, target)
+    if trials is None:
+        trials = _trials_for(target, precision)
+    trials = check_whole_number(trials_option, trials, 1, limits.TRIALS)
+    if criterion == "estimate":
+        return Plan(target, precision, criterion, trials, target)
+    highest = _highest_aim(target, trials, LEVELS[0], trials)
+    if highest is None:
+        fewest = math.ceil(math.log(1 - LEVELS[0]) / math.log1p(-target))
+        raise InputError(
+            f"{trials_option}: {trials:,} trials cannot show that the type I error is at most "
+            f"{target:g}, even if none of them succeeds; that takes {fewest:,}, and a useful "
+            f"calibration takes {5 * fewest:,} or more"
+        )
+    return Plan(target, precision, criterion, trials, min(target - precision, highest))
+
+
+def standard_error(rate: float, trials: int) -> float:
+    return math.sqrt(rate * (1 - rate) / trials)
+
+
+def check_between(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        raise InputError(f"{name}: must be a number between {low:g} and {high:g}, not {value!r}")
+    return float(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}: cannot be {value!r}; {suggest(str(value), choices)}")
+
+
+def _trials_for(target: float, precision: float) -> int:
+    """The count at which a design tuned to `target - precision` is likely to be confirmed."""
+    aim = target - precision
+    spread = float(ndtri(LEVELS[0])) + math.sqrt(2) * _Z_PASS
+    # The normal approximation is a little short of what the exact bound needs.
+    needed = min(aim * (1 - aim) * spread**2 / max(precision**2, 1e-300), limits.TRIALS + 1)
+    while (trials := 100 * math.ceil(needed / 100)) <= limits.TRIALS:
+        if (_highest_aim(target, trials, LEVELS[0], trials) or 0) >= aim:
+            return trials
+        needed = trials * 1.005
+    raise InputError(
+        f"precision: {precision:g} at a target of {target:g} needs more than the limit of "
+        f"{limits.TRIALS:,} trials"
+    )
+
+
+def _highest_aim(target: float, trials: int, level: float, tuning_trials: int) -> float | None:
+    """The highest aim whose confirmation is likely to pass; None if no count of errors passes."""
+    passing = bisect_right(range(trials + 1), target, key=lambda k: upper_bound(k, trials, level))
+    if not passing:
+        return None
+    edge = (passing - 0.5) / trials
+    # Solves aim + z * sd(aim) = edge, with the noise of both tuning and confirmation.
+    v = _Z_PASS**2 * (1 / trials + 1 / tuning_trials)
+    return (edge + v / 2 - math.sqrt(v * edge * (1 - edge) + v * v / 4)) / (1 + v)

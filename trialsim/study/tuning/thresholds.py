@@ -1,0 +1,122 @@
+"""Efficacy thresholds of one shape, and the successes that each gives in the stored looks."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from trialsim.spec import Design, with_values
+
+EFFICACY = "efficacy.probability"
+SHAPES = ("constant", "pocock", "obrien-fleming", "scaled")
+
+Setting = float | tuple[float, ...]
+
+# A threshold closer to 1 than this is written as 1.
+_SMALLEST_TAIL = 1e-12
+# 0.5, 0.499, ..., 0.1, 0.0999, ..., 1e-9: neighbours differ by 1% at most.
+_TAILS = np.concatenate([np.arange(999, 99, -1) / 10.0**power for power in range(3, 12)])[499:]
+
+
+def last_of(setting: Setting) -> float:
+    """The value that stands for a setting: that of the last look at which it can apply."""
+    if isinstance(setting, tuple):
+        return next((value for value in reversed(setting) if value < 1), 1.0)
+    return setting
+
+
+def never_stopping(design: Design) -> Design:
+    """The design whose stored looks show what any efficacy threshold would have done."""
+    changes: dict[str, object] = {EFFICACY: 1}
+    if ignores_futility(design):
+        changes["futility"] = None
+    return with_values(design, changes)
+
+
+def ignores_futility(design: Design) -> bool:
+    return design.futility is not None and not design.futility.binding
+
+
+def resolve_shape(design: Design, shape: str | None) -> str:
+    if shape is None:
+        given = design.efficacy.probability
+        return "scaled" if isinstance(given, tuple) and len(set(given)) > 1 else "constant"
+    return "constant" if shape == "pocock" else shape
+
+
+def rungs(design: Design, shape: str) -> np.ndarray:
+    """Every threshold on offer, as (rungs, looks), from the loosest to the strictest."""
+    weights = _z_weights(design, shape)
+    used = np.isfinite(weights)
+    tails = np.zeros((len(_TAILS), len(weights)))
+    tails[:, used] = ndtr(np.outer(ndtri(_TAILS), weights[used] / weights[used][-1]))
+    return _round_up(tails)
+
+
+def own_rung(design: Design) -> np.ndarray:
+    """The design's own thresholds, as a single rung."""
+    return np.broadcast_to(design.efficacy.probability, (1, len(design.looks)))
+
+
+def as_setting(rung: np.ndarray) -> Setting:
+    values = tuple(rung.tolist())
+    return values[0] if len(set(values)) == 1 else values
+
+
+def count_successes(design: Design, ladder: np.ndarray, looks: dict[str, np.ndarray]) -> np.ndarray:
+    """For each rung, the trials that it would stop for efficacy, from a never-stopping run."""
+    passed = rungs_passed(design, ladder, looks)
+    return np.bincount(passed, minlength=len(ladder) + 1)[::-1].cumsum()[::-1][1:]
+
+
+def rungs_passed(design: Design, ladder: np.ndarray, looks: dict[str, np.ndarray]) -> np.ndarray:
+    """For each trial that held a look, in order: it succeeds on this many of the first rungs."""
+    trials, row_trial = np.unique(looks["trial"], return_inverse=True)
+    passed = np.zeros(len(trials), dtype=np.intp)
+    for at, look in enumerate(design.schedule):
+        if look.stop:
+            rows = (looks["look"] == at + 1) & ~np.isnan(looks["prob_efficacy"])
+            thresholds = np.where(ladder[:, at] < 1, ladder[:, at], np.inf)
+            below = thresholds.searchsorted(looks["prob_efficacy"][rows], side="left")
+            np.maximum.at(passed, row_trial[rows], below)
+    return passed
+
+
+def _z_weights(design: Design, shape: str) -> np.ndarray:
+    """Each look's z-value up to a common factor; infinite where the design never stops."""
+    given = own_rung(design)[0]
+    never = (given == 1) & (given < 1).any()
+    if shape == "obrien-fleming":
+        weights = 1 / np.sqrt(_information(design))
+    elif shape == "scaled" and (given < 1).any():
+        if (given <= 0.5).any():
+            cause = "a threshold of 0.5 or less has no shape to keep; choose a shape"
+            raise design.fault(EFFICACY, cause)
+        weights = ndtri(given)
+    else:
+        weights = np.ones(len(given))
+    return np.where(never, np.inf, weights)
+
+
+def _information(design: Design) -> np.ndarray:
+    """Each look's share of the last look's patients, events or time."""
+    last = design.schedule[-1]
+    totals = {"patients": last.patients or design.max_patients}
+    shares = []
+    for look in design.schedule:
+        unit = next(name for name in ("patients", "events", "time") if getattr(look, name))
+        total = getattr(last, unit) or totals.get(unit)
+        if total is None:
+            raise design.fault(
+                "looks",
+                f"a look by {unit} has no share of a last look in another unit, so there is no "
+                f"O'Brien-Fleming shape; give one {EFFICACY} for each look, and they are scaled",
+            )
+        shares.append(getattr(look, unit) / total)
+    return np.array(shares)
+
+
+def _round_up(tails: np.ndarray) -> np.ndarray:
+    """1 - tail, with the tail cut to three figures: short to write, and never looser."""
+    # The nudge keeps a tail that is already round from losing its last figure.
+    nudged = np.maximum(tails, _SMALLEST_TAIL) * (1 + 1e-12)
+    scale = 10.0 ** (2 - np.floor(np.log10(nudged)))
+    return np.where(tails < _SMALLEST_TAIL, 1.0, (scale - np.floor(nudged * scale)) / scale)
