@@ -59,10 +59,13 @@ class PatientFiles:
         for look in self._trial.looks:
             number = look.index + 1
             record = f"look-{number}.json"
+            flags = ["--first"] if number > 1 and not previous else []
+            if not look.data.known.all() and not self._design.outcome.delay:
+                flags.append("--pending")
             commands.append(
                 command_line(
                     *("interim", _DESIGN_FILE, f"look-{number}.csv", "--look", number, *columns),
-                    *("--seed", self._trial.analysis_seed, *previous, "--out", record),
+                    *(*flags, "--seed", self._trial.analysis_seed, *previous, "--out", record),
                 )
             )
             previous = ["--previous", record]

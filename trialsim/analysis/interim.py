@@ -1,0 +1,260 @@
+"""The decision at a look of a real trial, made by the code that decides simulated ones."""
+
+import hashlib
+import platform
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.analysis.interim_data import Request, code_patients
+from trialsim.analysis.interim_findings import (
+    chain_warnings,
+    check_chains,
+    data_warnings,
+    summarise,
+)
+from trialsim.analysis.interim_schema import Counts, Record, Source
+from trialsim.analysis.interim_stages import attribute_stages, name_patients
+from trialsim.analysis.record import Interim, as_interim
+from trialsim.data.coding import CodedData
+from trialsim.data.columns import check_frame
+from trialsim.data.tables import read_data
+from trialsim.data.text import read_bytes
+from trialsim.errors import InputError, TrialsimWarning
+from trialsim.spec import Design, load_design, with_values
+from trialsim.storage import PathLike
+from trialsim.trial import Decision, Eligibility, LookData, decide
+from trialsim.version import NUMERICS, __version__
+
+_MOST_REPEATS = 1_000
+
+
+def interim(
+    design: Design | PathLike,
+    data: pd.DataFrame | PathLike,
+    *,
+    look: int,
+    outcome: str = "Y",
+    treatment: str = "trt",
+    event: str | None = None,
+    previous: Interim | PathLike | None = None,
+    first: bool = False,
+    seed: int = 1,
+    id: str | None = None,
+    stage: str | None = None,
+    control: Any = None,
+    treated: Any = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    complete_cases: bool = False,
+    pending: bool = False,
+    mcmc: Mapping[str, Any] | None = None,
+    repeats: int = 10,
+    reading: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+) -> Interim:
+    """Hold look number `look` (from 1) on everyone enrolled so far, and save its record to `out`.
+
+    `previous` is the last look's record; `first` says that the earlier looks were not held. `id`
+    and `stage` name columns that say who was enrolled when. `pending` admits blank outcomes.
+    `mcmc` changes the design's chains, `repeats` other seeds measure their Monte Carlo error, and
+    `reading` holds `read_data`'s options for a file.
+    """
+    design = design if isinstance(design, Design) else load_design(design)
+    look = _whole_number("look", look, 1, len(design.schedule))
+    seed = _whole_number("seed", seed, 0, None)
+    repeats = _whole_number("repeats", repeats, 0, _MOST_REPEATS)
+    running = _with_chains(design, mcmc)
+    before = None if previous is None else as_interim("previous", previous)
+    _check_sequence(design, look, before, first)
+    earlier = None if before is None else before._record
+    # A look that was not held changed nothing, so its stage has the rule of the one before.
+    history = [Eligibility()] if before is None else before._history
+    history += history[-1:] * (look - len(history))
+
+    frame = as_frame(data, reading)
+    request = Request(outcome, treatment, event, control, treated, levels, complete_cases, pending)
+    coded, markers = code_patients(design, frame, request, earlier.coding if earlier else None)
+    found = attribute_stages(
+        frame,
+        coded,
+        look,
+        earlier,
+        id_column=id,
+        stage_column=stage,
+        restricted=not all(rule.everyone for rule in history),
+    )
+    known, stages = ~np.isnan(coded.outcome), np.array(found.roster.stages) - 1
+    seen = LookData(markers, coded.treated, coded.outcome, coded.event, known, stages)
+
+    decision = decide(running, look - 1, seen, history, seed)
+
+    counts = _counts(design, coded, known)
+    summary = summarise(design, coded.coding, seen, decision)
+    checks = check_chains(running, look - 1, seen, history, seed, decision, repeats)
+    notes = [*_sequence_warnings(look, earlier), *found.warnings]
+    if (outside := ~np.array(decision.admitted)[stages, np.arange(len(stages))]).any():
+        notes.append(
+            f"{outside.sum():,} patient(s) were not eligible in the stage in which they were "
+            f"enrolled ({name_patients(frame, coded.rows, found.names, outside)}). They are kept, "
+            "and weighted as any patient with their markers; if they were enrolled before the new "
+            "rule took effect, give their stage with --stage (stage=)"
+        )
+    notes += data_warnings(design, look - 1, seen, counts)
+    notes += chain_warnings(checks, summary, decision.rules)
+    stage_regions, regions = _regions(design, history, decision)
+    record = Record(
+        design=design,
+        look=look,
+        seed=seed,
+        mcmc=running.analysis.mcmc,
+        software=_software(),
+        previous_look=None if before is None else before.look,
+        previous_checksum=None if before is None else before.checksum,
+        data=_source(data, seen),
+        coding=coded.coding,
+        counts=counts,
+        decision=summary,
+        checks=checks,
+        warnings=tuple(notes),
+        patients=found.roster,
+        stages=stage_regions,
+        regions=regions,
+    )
+    result = Interim(record)
+    if out is not None:
+        result.save(out)
+    for note in notes:
+        warnings.warn(note, TrialsimWarning, stacklevel=2)
+    return result
+
+
+def as_frame(data: pd.DataFrame | PathLike, reading: Mapping[str, Any] | None) -> pd.DataFrame:
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        return read_data(data, **(reading or {}))
+    check_frame(data)
+    if any(value is not None for value in (reading or {}).values()):
+        raise InputError("reading: these options are for a file, and the data are a DataFrame")
+    return data
+
+
+def _whole_number(field: str, value: object, low: int, high: int | None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
+    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise InputError(f"--{field} ({field}=): must be a whole number {span}, not {value!r}")
+
+
+def _with_chains(design: Design, mcmc: Mapping[str, Any] | None) -> Design:
+    if mcmc is not None and not isinstance(mcmc, Mapping):
+        raise InputError("mcmc: should be a mapping, as in {'iter': 4000, 'chains': 4}")
+    if not mcmc:
+        return design
+    return with_values(design, {f"analysis.mcmc.{key}": value for key, value in mcmc.items()})
+
+
+def _check_sequence(design: Design, look: int, before: Interim | None, first: bool) -> None:
+    if before is None:
+        if not first and any(design.rules(earlier).enrich for earlier in range(look - 1)):
+            raise InputError(
+                f"look {look} of {design.source} needs the record of the look before it, to undo "
+                "the enrichment: give it with --previous (previous=). If no earlier look was held, "
+                "give --first (first=True)"
+            )
+        return
+    source = before._source
+    if first:
+        raise InputError("--first (first=True) says that there is no --previous (previous=) look")
+    now, then = (
+        each.model_dump(mode="json", exclude={"name", "description", "format_version"})
+        for each in (design, before.design)
+    )
+    if difference := next(_differences(now, then, ()), None):
+        key, new, old = difference
+        raise InputError(
+            f"{source}: design: this is a record of another design: {key} is {old} there and {new} "
+            f"in {design.source}"
+        )
+    if before.look >= look:
+        raise InputError(
+            f"{source}: look: is the record of look {before.look}, and --previous (previous=) must "
+            f"be from before look {look}"
+        )
+    if before._record.ended:
+        raise InputError(
+            f"{source}: decision: the trial stopped at look {before.look} ({before.reason}), so "
+            f"there is no look {look}"
+        )
+
+
+def _differences(new: Any, old: Any, key: tuple[str, ...]) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(new, dict) and isinstance(old, dict):
+        for name in new | old:
+            yield from _differences(new.get(name), old.get(name), (*key, name))
+    elif new != old:
+        yield ".".join(key), "not set" if new is None else new, "not set" if old is None else old
+
+
+def _sequence_warnings(look: int, earlier: Record | None) -> Iterator[str]:
+    if earlier is None:
+        return
+    if earlier.may_be_overruled:
+        yield f"the trial has gone on past the non-binding futility stop of look {earlier.look}"
+    if skipped := [str(number) for number in range(earlier.look + 1, look)]:
+        yield (
+            f"look {', '.join(skipped)} is taken as not held, so that the eligibility set at look "
+            f"{earlier.look} has applied since; if it was held, give the latest record as "
+            "--previous (previous=)"
+        )
+
+
+def _counts(design: Design, coded: CodedData, known: np.ndarray) -> Counts:
+    events = coded.outcome == 1 if coded.event is None else coded.event
+    return Counts(
+        enrolled=len(known),
+        analysed=int(known.sum()),
+        pending=int((~known).sum()),
+        dropped=coded.dropped,
+        other_arms=coded.other_arms,
+        treated=int(coded.treated[known].sum()),
+        events=None if design.outcome.type == "continuous" else int(events[known].sum()),
+        missing=coded.missing,
+    )
+
+
+def _regions(
+    design: Design, history: Sequence[Eligibility], decision: Decision
+) -> tuple[tuple[tuple[int, ...], ...], tuple[dict[str, Any], ...]]:
+    """Each stage's regions by place, and every region once, with this look's last."""
+    # With no subspace in the design, a region is still what gives a candidate's chance of benefit.
+    latest = decision.region or decision.posterior.region(design.outcome.sign, 0.0, 0.5)
+    rules = (*history, decision.eligibility)
+    used = {id(region): region for rule in history for region in rule.regions}
+    used[id(latest)] = latest
+    places = {key: place for place, key in enumerate(used)}
+    stages = tuple(tuple(places[id(region)] for region in rule.regions) for rule in rules)
+    return stages, tuple(region.to_dict() for region in used.values())
+
+
+def _source(data: pd.DataFrame | PathLike, seen: LookData) -> Source:
+    columns = [seen.markers, seen.treated, np.where(seen.known, seen.outcome, 0), seen.known]
+    columns += [seen.stage + 1] + ([] if seen.event is None else [seen.event])
+    values = np.ascontiguousarray(np.column_stack(columns) + 0.0, dtype="<f8")
+    path = None if isinstance(data, pd.DataFrame) else Path(data)
+    return Source(
+        file=None if path is None else path.name.encode(errors="replace").decode(),
+        file_sha256=None if path is None else hashlib.sha256(read_bytes(path)).hexdigest(),
+        values_sha256=hashlib.sha256(values.tobytes()).hexdigest(),
+    )
+
+
+def _software() -> dict[str, str]:
+    own = {"trialsim": __version__, "numerics": str(NUMERICS), "python": platform.python_version()}
+    return own | {name: version(name) for name in ("numpy", "scipy", "numba")}

@@ -1,0 +1,117 @@
+"""An interim analysis as users hold it: its numbers, its text and its file."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trialsim.analysis.interim_schema import Counts, Estimate, Record, Wording, read_sealed, seal
+from trialsim.analysis.interim_text import interim_sections
+from trialsim.analysis.printing import as_html, as_text
+from trialsim.errors import InputError
+from trialsim.model import Region
+from trialsim.spec import Design
+from trialsim.storage import PathLike, write_json
+from trialsim.trial import Eligibility
+
+
+class Interim:
+    """One look at a real trial. A probability that the look did not reach is NaN."""
+
+    def __init__(
+        self, record: Record, content: dict[str, Any] | None = None, path: Path | None = None
+    ) -> None:
+        self._record = record
+        self._content = content or seal(record)
+        decision = record.decision
+        self.path = path
+        self.checksum: str = self._content["checksum"]
+        self.design: Design = record.design
+        self.look: int = record.look
+        self.reason: str = decision.reason
+        self.prevalence = _or_nan(decision.prevalence)
+        self.prob_efficacy = _or_nan(decision.prob_efficacy)
+        self.prob_futility = _or_nan(decision.prob_futility)
+        self.mcse: dict[str, float] = dict(record.checks.mcse)
+        self.delta: Estimate | None = decision.delta
+        self.effects: dict[str, Estimate] = dict(decision.effects)
+        self.selected: tuple[str, ...] = decision.selected
+        self.subspace: Wording | None = decision.subspace
+        self.eligibility: Wording | None = decision.eligibility
+        self.counts: Counts = record.counts
+        self.stages: tuple[int, ...] = record.patients.stages
+        self.warnings: tuple[str, ...] = record.warnings
+
+    def pip(self) -> pd.Series:
+        """Inclusion probabilities, indexed "X" for a main term and "X:trt" for an interaction."""
+        return pd.Series(self._record.decision.inclusion, name="pip", dtype=float)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the record. A file that holds anything else is left alone, and is an error."""
+        path = Path(path)
+        if not path.exists():
+            write_json(path, self._content)
+        elif stored_checksum(path) != self.checksum:
+            raise InputError(
+                f"{path}: already exists and is not this record, so it is left as it is; give "
+                "another --out (out=)"
+            )
+        self.path = path
+        return path
+
+    @property
+    def _source(self) -> str:
+        return str(self.path) if self.path else f"the record of look {self.look}"
+
+    @cached_property
+    def _regions(self) -> tuple[Region, ...]:
+        try:
+            return tuple(Region.from_dict(stored) for stored in self._record.regions)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{self._source}: regions: is damaged ({error})") from error
+
+    @property
+    def _history(self) -> list[Eligibility]:
+        """Every stage's eligibility, the one after this look included."""
+        return [
+            Eligibility(tuple(self._regions[place] for place in stage))
+            for stage in self._record.stages
+        ]
+
+    def __str__(self) -> str:
+        return as_text(interim_sections(self._record, self.checksum))
+
+    def _repr_html_(self) -> str:
+        return as_html(interim_sections(self._record, self.checksum))
+
+    def __repr__(self) -> str:
+        return f"<Interim look {self.look} of {len(self.design.schedule)}: {self.reason}>"
+
+
+def load_interim(path: PathLike) -> Interim:
+    """Read the record that `interim` saved, and check that it has not changed since."""
+    return Interim(*read_sealed(Path(path)), Path(path))
+
+
+def as_interim(field: str, given: Interim | PathLike) -> Interim:
+    if isinstance(given, Interim):
+        return given
+    if not isinstance(given, str) and not hasattr(given, "__fspath__"):
+        raise InputError(
+            f"{field}: should be an interim or the path of its record, not {type(given).__name__}"
+        )
+    return load_interim(given)
+
+
+def stored_checksum(path: Path) -> str | None:
+    """The checksum of the record at `path`, if a sound one is there."""
+    try:
+        return load_interim(path).checksum
+    except InputError:
+        return None
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
