@@ -7,7 +7,7 @@ import click
 
 from trialsim.cli.options import Command, cluster_options, seed_option
 
-vary_help = "VALUES is a list, as in 0.1,0.2,0.3, or LOW:HIGH:COUNT."
+_VALUES = "VALUES is a list, as in 0.1,0.2,0.3, or LOW:HIGH:COUNT."
 
 
 def target_options(command: Command) -> Command:
@@ -57,12 +57,24 @@ def job_options(command: Command) -> Command:
     return seed_option(out(cluster_options(quiet(command))))
 
 
-def read_ranges(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def vary_option(keys: str) -> Command:
+    """Add `vary`: each key, with its values as text."""
+    return click.option(
+        "--vary",
+        metavar="KEY=VALUES",
+        multiple=True,
+        required=True,
+        callback=_split_ranges,
+        help=f"{keys} {_VALUES}",
+    )
+
+
+def _split_ranges(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     ranges: dict[str, str] = {}
     for item in given:
         key, equals, values = (part.strip() for part in item.partition("="))
         if not (key and equals):
-            raise click.BadParameter(f"{item!r} is not KEY=VALUES. {vary_help}")
+            raise click.BadParameter(f"{item!r} is not KEY=VALUES. {_VALUES}")
         if key in ranges:
             raise click.BadParameter(f"{key} is given twice")
         ranges[key] = values

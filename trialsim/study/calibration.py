@@ -68,7 +68,8 @@ def calibrate(
     shape = check_shape(design, parameter, shape)
     loaded = load_nulls(design, nulls)
     with Runs(workers, scheduler, client, progress) as runs:
-        return run_calibration(design, loaded, parameter, shape, plan, seed, out, runs)
+        record = run_calibration(design, loaded, parameter, shape, plan, seed, out, runs)
+    return Calibration(record, None if out is None else Path(out), design)
 
 
 def load_calibration(path: PathLike) -> Calibration:
@@ -101,7 +102,7 @@ def run_calibration(
     seed: int,
     out: PathLike | None,
     runs: Runs,
-) -> Calibration:
+) -> CalibrationRecord:
     """`calibrate`, for inputs that have been checked."""
     inputs = Inputs.model_validate(
         vars(plan)
@@ -115,13 +116,12 @@ def run_calibration(
         tuner = kind(design, nulls, shape, plan, tuning_seed, runs, folder / "tuning")
         return _tune_and_confirm(tuner, parameter, seed)
 
-    record = run_job(
+    return run_job(
         CalibrationRecord.new(inputs),
         out,
         work,
         lambda record, path: calibration_files(Calibration(record, path, design)),
     )
-    return Calibration(record, None if out is None else Path(out), design)
 
 
 def _tune_and_confirm(tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: int) -> Result:
@@ -135,11 +135,8 @@ def _tune_and_confirm(tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: i
         attempt = _confirm(tuner, parameter, choice, aim, number, seed)
         attempts.append(attempt)
         if all(attempt.passed.values()):
-            reaches = any(
-                point.worst >= plan.floor
-                for point in tuner.points()
-                if point.trials == plan.trials or point.worst > aim
-            )
+            # An error moves in steps of one trial.
+            reaches = attempts[0].tuning_error >= plan.floor - 1 / plan.trials
             status = "met" if reaches else "conservative"
             break
         status = "not_confirmed"

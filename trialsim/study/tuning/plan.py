@@ -41,7 +41,8 @@ class Plan:
     @property
     def floor(self) -> float:
         """An error below this leaves unused a part of the target that these trials could use."""
-        return max(self.aim - self.precision, self.aim / 2)
+        slack = max(self.precision, 2 * standard_error(self.aim, self.trials))
+        return max(self.aim - slack, self.aim / 2)
 
     @property
     def limit(self) -> float:

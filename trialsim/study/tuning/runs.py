@@ -45,7 +45,7 @@ class Runs(ExitStack):
         check_cluster(workers, scheduler, client)
         self._workers, self._scheduler, self._client = workers, scheduler, client
         self._progress = progress
-        self._warned = False
+        self._warned: set[str] = set()
 
     def simulate(
         self,
@@ -62,10 +62,8 @@ class Runs(ExitStack):
         if self._client is None:
             cluster = connect(workers=self._workers, scheduler=self._scheduler)
             self._client = self.enter_context(cluster)
-        with warnings.catch_warnings():
-            # Every step would repeat the warning about short chains.
-            if self._warned:
-                warnings.simplefilter("ignore", TrialsimWarning)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TrialsimWarning)
             results = simulate(
                 designs,
                 scenarios,
@@ -75,7 +73,12 @@ class Runs(ExitStack):
                 client=self._client,
                 progress=self._progress,
             )
-        self._warned = True
+        for warning in caught:
+            # Every step would repeat a warning, such as that on short chains, with new figures.
+            opening = " ".join(str(warning.message).split()[:3])
+            if opening not in self._warned:
+                self._warned.add(opening)
+                warnings.warn(warning.message, stacklevel=2)
         return results
 
 

@@ -94,11 +94,10 @@ def verdict(inputs: "Inputs", result: "Result") -> str:
 def notes(inputs: "Inputs", result: "Result") -> tuple[str, ...]:
     found = []
     if result.status == "conservative":
-        highest = max(result.curve, key=lambda point: point.worst)
         found.append(
-            f"Part of the target is out of the reach of {inputs.parameter} and goes unused, which "
-            f"costs power: the highest type I error found is {highest.worst:.4f}, at "
-            f"{show_setting(highest.value)}."
+            f"Part of the target is out of the reach of {inputs.parameter}: no value was found "
+            f"that brings the type I error up to the {result.aim:.3g} that tuning aims for. The "
+            "design holds the target, but what it leaves unused costs power."
         )
     if result.remedy is not None:
         found.append(
