@@ -112,12 +112,9 @@ def main() -> None:
     )
 
     cpu, elapsed = cost_per_task(options.tasks, tenfold.batch_bytes)
-    print(
-        f"Cost of a task: {1e3 * cpu:.1f} ms of driver and scheduler CPU, {1e3 * elapsed:.1f} ms elapsed"
-    )
-    print(
-        f"With {BATCH_SECONDS} s batches they limit at about {BATCH_SECONDS / max(cpu, elapsed):.0f} workers"
-    )
+    print(f"A task: {1e3 * cpu:.1f} ms of driver and scheduler CPU, {1e3 * elapsed:.1f} ms elapsed")
+    limit = BATCH_SECONDS / max(cpu, elapsed)
+    print(f"With {BATCH_SECONDS} s batches, they become the limit at about {limit:.0f} workers")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Progress on standard error: a bar for a person, an occasional line for a log file."""
 
+import shutil
 import sys
 import threading
 import time
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from trialsim.study.terminal import printable
+from trialsim.study.terminal import WIDTH, printable
 
 _BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} trials, {elapsed} gone, {remaining} left"
 _LINE = "{n:,}/{total:,} trials ({percentage:.0f}%), {elapsed} gone, {remaining} left"
@@ -44,9 +45,9 @@ class Progress:
         self._began = time.monotonic()
         self._next_line = _FIRST_LINE_SECONDS
         if self._show is not False and (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            self._bar = tqdm(
-                total=total, initial=done, bar_format=_BAR, smoothing=0.05, dynamic_ncols=True
-            )
+            # Left to measure it, tqdm draws nothing on a terminal that reports no size.
+            size = {"ncols": min(shutil.get_terminal_size().columns, WIDTH) - 1, "nrows": 20}
+            self._bar = tqdm(total=total, initial=done, bar_format=_BAR, smoothing=0.05, **size)
 
     def advance(self, trials: int) -> None:
         self._done += trials
