@@ -136,6 +136,8 @@ def test_a_level_first_seen_at_a_later_look_takes_the_free_code():
         ({"mcmc": {"iters": 5}}, "did you mean 'iter'"),
         ({"data": two_stages().drop(columns="age")}, "there is no column 'age'"),
         ({"data": two_stages().assign(age=np.r_[np.nan, 1:180])}, "--complete-cases"),
+        ({"data": two_stages().assign(trt=["Drug", "Placebo", "Active"] * 60)}, "in neither of"),
+        ({"mcmc": {"iter": 50, "warmup": 60}}, "^mcmc.warmup: must be less"),
         ({"data": [1, 2]}, "should be a pandas DataFrame"),
     ],
 )

@@ -72,6 +72,23 @@ def test_bounds_hold_for_every_value_of_an_unknown_marker():
         assert (low <= exact + 1e-6).all() and (exact <= high + 1e-6).all()
 
 
+def test_without_a_minor_marker_every_answer_given_is_the_one_that_it_would_have_given():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(size=(2300, 3)), columns=["A", "B", "minor"])
+    data["trt"] = rng.integers(0, 2, len(data))
+    data["Y"] = 4 * (data["A"] + data["B"] - 1) * data["trt"] + rng.normal(size=len(data))
+    plan = design(markers={"continuous": ["A", "B", "minor"]}, analysis={"bma": False})
+    result = hold(plan, data[:300], look=1)
+    assert (result.eligibility.markers, result.eligibility.exact) == (("A", "B"), False)
+    full = trialsim.screen(result, data)
+    with pytest.warns(TrialsimWarning, match=r"for lack of a marker \('minor'\)"):
+        partial = trialsim.screen(result, data.drop(columns="minor"))
+    decided = partial["eligible"].notna()
+    assert set(partial["eligible"][decided]) == {True, False}
+    assert partial["eligible"][decided].equals(full["eligible"][decided])
+    assert (partial["prob_benefit"] <= full["prob_benefit"] + 1e-6).all()
+
+
 def test_a_derived_marker_comes_from_its_raw_column_and_is_missing_with_it():
     plan = design(markers={"binary": ["old"], "derived": {"old": "age > 50"}})
     data = patients(120, 1)

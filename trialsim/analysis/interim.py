@@ -22,8 +22,9 @@ from trialsim.analysis.interim_findings import (
 from trialsim.analysis.interim_schema import Counts, Record, Source
 from trialsim.analysis.interim_stages import attribute_stages, name_patients
 from trialsim.analysis.record import Interim, as_interim
+from trialsim.data.cells import quoted
 from trialsim.data.coding import CodedData
-from trialsim.data.columns import check_frame
+from trialsim.data.columns import Column, check_frame
 from trialsim.data.tables import read_data
 from trialsim.data.text import read_bytes
 from trialsim.errors import InputError, TrialsimWarning
@@ -80,6 +81,13 @@ def interim(
     frame = as_frame(data, reading)
     request = Request(outcome, treatment, event, control, treated, levels, complete_cases, pending)
     coded, markers = code_patients(design, frame, request, earlier.coding if earlier else None)
+    new_arm = earlier is not None and coded.other_arms and not earlier.counts.other_arms
+    if new_arm and (control is None or treated is None):
+        raise Column(frame, treatment).error(
+            f"{coded.other_arms:,} row(s) are in neither of the previous look's arms, "
+            f"{quoted(coded.coding.arms)}; mend their labels, or give --control and --treated "
+            "(control=, treated=) to leave them out"
+        )
     found = attribute_stages(
         frame,
         coded,
@@ -157,7 +165,11 @@ def _with_chains(design: Design, mcmc: Mapping[str, Any] | None) -> Design:
         raise InputError("mcmc: should be a mapping, as in {'iter': 4000, 'chains': 4}")
     if not mcmc:
         return design
-    return with_values(design, {f"analysis.mcmc.{key}": value for key, value in mcmc.items()})
+    try:
+        return with_values(design, {f"analysis.mcmc.{key}": value for key, value in mcmc.items()})
+    except InputError as error:
+        # The fault is in the options, not in the design's file.
+        raise InputError(str(error).removeprefix(f"{design.source}: analysis.")) from error
 
 
 def _check_sequence(design: Design, look: int, before: Interim | None, first: bool) -> None:

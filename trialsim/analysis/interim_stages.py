@@ -1,13 +1,13 @@
 """Finding the stage in which each patient was enrolled, on which the weights depend."""
 
-import hashlib
-from collections import Counter, defaultdict, deque
-from collections.abc import Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from trialsim.analysis.interim_matching import NEW, pair_by_values, pair_up, row_hashes
 from trialsim.analysis.interim_schema import Record, Roster
 from trialsim.data.cells import MISSING, label_of, quoted
 from trialsim.data.coding import CodedData
@@ -15,9 +15,6 @@ from trialsim.data.columns import Column, place_of
 from trialsim.data.origin import row_name, source_of
 from trialsim.errors import InputError
 
-NEW = -1
-# Fewer digits than any export keeps, so that a pass through a spreadsheet changes no hash.
-_DIGITS = 9
 # A column that is only called id or stage is believed when this share of the record bears it out.
 _CONVINCING = 0.9
 _EXAMPLES = 5
@@ -55,33 +52,6 @@ def name_patients(
     return shown + (f" and {len(places) - _EXAMPLES:,} more" if len(places) > _EXAMPLES else "")
 
 
-def pair_up(keys: Sequence[tuple[Sequence[Hashable], Sequence[Hashable]]]) -> np.ndarray:
-    """Each row's place in the earlier roster, or NEW.
-
-    `keys` holds pairs of (the rows' keys, the roster's), which are tried in turn on those still
-    unpaired. Equal keys pair off in order, and None pairs with nothing.
-    """
-    partner = np.full(len(keys[0][0]), NEW)
-    for now, before in keys:
-        taken = set(partner.tolist())
-        waiting: dict[Hashable, deque[int]] = defaultdict(deque)
-        for place, key in enumerate(before):
-            if key is not None and place not in taken:
-                waiting[key].append(place)
-        for row in np.flatnonzero(partner == NEW).tolist():
-            if waiting.get(now[row]):
-                partner[row] = waiting[now[row]].popleft()
-    return partner
-
-
-def _hashes(*columns: np.ndarray) -> list[str]:
-    texts = (
-        " ".join(f"{value + 0.0:.{_DIGITS}g}" for value in row)
-        for row in np.column_stack(columns).astype(np.float64).tolist()
-    )
-    return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
-
-
 class _Search:
     def __init__(
         self,
@@ -93,9 +63,9 @@ class _Search:
     ) -> None:
         self.frame, self.coded, self.look = frame, coded, look
         self.earlier, self.restricted = earlier, restricted
-        self.baselines = _hashes(coded.markers, coded.treated)
+        self.baselines = row_hashes(coded.markers, coded.treated)
         self.known = ~np.isnan(coded.outcome)
-        hashes = _hashes(coded.outcome, *([] if coded.event is None else [coded.event]))
+        hashes = row_hashes(coded.outcome, *([] if coded.event is None else [coded.event]))
         self.outcomes = [
             text if seen else "" for text, seen in zip(hashes, self.known, strict=True)
         ]
@@ -168,11 +138,11 @@ class _Search:
                 stages[row] = before.left_out.get((ids or [])[row], self.newest)
         changed = self._changed(before, partner)
         if given is None:
-            self._require_most(before, np.count_nonzero((partner != NEW) & ~changed))
+            self._require_most(before, int(np.sum((partner != NEW) & ~changed)))
             if by_id is None and self.restricted:
                 self._report_doubts(before, partner, stages)
         else:
-            self._require_most(before, np.count_nonzero(given < self.newest))
+            self._require_most(before, int(np.sum(given < self.newest)))
             self._check_given(str(stage_column), given, stages, by_id is not None)
             stages, how = given, f"from column '{stage_column}', checked against {record}"
         self._report_changes(before, partner, changed, by_id is not None, given is not None)
@@ -234,30 +204,7 @@ class _Search:
             return None
 
     def _by_values(self, before: Roster, stages: np.ndarray | None) -> np.ndarray:
-        """Among identical rows: the same outcome first, then the rows that have an outcome."""
-        now, then = self.baselines, before.baselines
-        with_outcome = [key if seen else None for key, seen in zip(now, self.known, strict=True)]
-        had_outcome = [k if seen else None for k, seen in zip(then, before.outcomes, strict=True)]
-        same = (
-            list(zip(with_outcome, self.outcomes, strict=True)),
-            list(zip(then, before.outcomes, strict=True)),
-        )
-        keys: list[tuple[Sequence[Hashable], Sequence[Hashable]]]
-        keys = [same, (with_outcome, had_outcome), (with_outcome, then), (now, then)]
-        if stages is not None:
-            staged = [
-                (
-                    list(zip(a, stages.tolist(), strict=True)),
-                    list(zip(b, before.stages, strict=True)),
-                )
-                for a, b in (same, (now, then))
-            ]
-            # A row of a later stage may be a new patient who is like one who has gone.
-            earlier = [key if s < self.newest else None for key, s in zip(now, stages, strict=True)]
-            once = Counter(then)
-            unique = [key if once[key] == 1 else None for key in then]
-            keys = [*staged, (earlier, then), (now, unique)]
-        return pair_up(keys)
+        return pair_by_values(self.baselines, self.outcomes, before, stages, self.newest)
 
     def _changed(self, before: Roster, partner: np.ndarray) -> np.ndarray:
         pairs = zip(self.baselines, partner.tolist(), strict=True)
@@ -265,7 +212,7 @@ class _Search:
 
     def _ids_convince(self, before: Roster, partner: np.ndarray) -> bool:
         """A column called id may be only a row number, which a new export gives out afresh."""
-        same = np.count_nonzero((partner != NEW) & ~self._changed(before, partner))
+        same = int(np.sum((partner != NEW) & ~self._changed(before, partner)))
         now, then = Counter(self.baselines), Counter(before.baselines)
         moved = any(
             now[key] == 1 == then[key] and (at == NEW or before.baselines[at] != key)

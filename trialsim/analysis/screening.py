@@ -52,6 +52,7 @@ def screen_candidates(
     look = as_interim("record", record)
     stored, frame = look._record, as_frame(candidates, reading)
     latest, names = look._regions[-1], stored.design.markers.names
+    regions: tuple[Region, ...]
     if stored.ended:
         wording = look.subspace
         regions = () if wording is None else (latest,)
