@@ -1,0 +1,118 @@
+"""The commands that a report quotes. They name only the files that it prints."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import chain, count
+
+from trialsim.report import spec_files
+from trialsim.report.subject import CALIBRATION_FILE, Subject
+from trialsim.study.calibration import Calibration
+
+_USUAL_TRIALS = 1_000
+_USUAL_TARGET = 0.025
+
+
+def command(*words: object) -> str:
+    """Quoted for a POSIX shell on every system, so that the page is the same on all."""
+    return shlex.join(["trialsim", *map(str, words)])
+
+
+def repeated(option: str, values: Iterable[str]) -> list[str]:
+    return [word for value in values for word in (option, value)]
+
+
+def _as_argument(folder: str) -> str:
+    return f"./{folder}" if folder.startswith("-") else folder
+
+
+def results_folder(subject: Subject) -> str:
+    """Where the results are, or for a calibration folder where they would go."""
+    return _as_argument(subject.folder if subject.runs else f"{subject.folder}-results")
+
+
+def with_report(subject: Subject, simulation: str) -> str:
+    """A command that adds results, with the one that reports on them if they lie elsewhere."""
+    if subject.runs:
+        return simulation
+    inner = "" if (subject.path / CALIBRATION_FILE).exists() else "/calibration"
+    options = "--calibration", _as_argument(subject.folder) + inner, "--out", "report.html"
+    return f"{simulation}\n{command('report', results_folder(subject), *options)}"
+
+
+def calibration_files(calibration: Calibration) -> tuple[str, dict[str, str]]:
+    """The files of the design before tuning, and of the nulls."""
+    nulls = spec_files.file_names(f"{spec_files.CALIBRATION}/nulls", calibration.nulls)
+    return f"{spec_files.CALIBRATION}/design.yaml", nulls
+
+
+def calibrating_commands(subject: Subject, nulls: Sequence[str]) -> list[str]:
+    """Calibrate the main design into a new folder, and add the tuned design to the results."""
+    names = chain(["calibration"], (f"calibration-{number}" for number in count(2)))
+    free = next(name for name in names if not (subject.path / name).exists())
+    out = f"{results_folder(subject)}/{free}"
+    design = subject.design_files[subject.design.name]
+    options = "--target", _USUAL_TARGET, "--seed", subject.seed, "--out", out
+    return [
+        command("calibrate", design, *repeated("--null", nulls), *options),
+        adding_command(subject, f"{out}/design.yaml"),
+    ]
+
+
+def reproducing_commands(subject: Subject, report_file: str, title: str | None) -> list[str]:
+    folder = _as_argument(subject.folder)
+    commands = _reproducing_simulations(subject)
+    if calibration := subject.calibration:
+        design, _ = calibration_files(calibration)
+        words = ["calibrate", design, "--null", f"{spec_files.CALIBRATION}/nulls"]
+        for option in ("parameter", "shape", "target", "precision", "criterion", "trials", "seed"):
+            words += [f"--{option}", getattr(calibration, option)]
+        out = f"{folder}/calibration" if subject.runs else folder
+        commands.append(command(*words, "--out", out))
+    words = ["report", folder, f"--design={subject.design.name}", "--out", report_file]
+    if title is not None:
+        words.append(f"--title={title}")
+    return [*commands, command(*words)]
+
+
+def scenario_paths(subject: Subject, names: Sequence[str]) -> list[str]:
+    if len(names) == len(subject.scenario_files):
+        return [spec_files.SCENARIOS]
+    return [subject.scenario_files[name] for name in names]
+
+
+def simulate_command(
+    subject: Subject, designs: Sequence[str], scenarios: Sequence[str], trials: int
+) -> str:
+    options = "--trials", trials, "--seed", subject.seed, "--out", results_folder(subject)
+    return command("simulate", *designs, *repeated("--scenario", scenarios), *options)
+
+
+def adding_command(subject: Subject, design: str, scenario: str | None = None) -> str:
+    """Add a design's file to the results: under the main design's scenarios, or under a file."""
+    trials = _USUAL_TRIALS
+    if subject.runs:
+        trials = max(subject.runs.pairs[subject.design.name, name] for name in subject.scenarios)
+    scenarios = [scenario] if scenario else scenario_paths(subject, list(subject.scenarios))
+    return simulate_command(subject, [design], scenarios, trials)
+
+
+def _reproducing_simulations(subject: Subject) -> list[str]:
+    """As few commands as give every pair exactly its number of trials."""
+    if subject.runs is None:
+        return []
+    scenarios: dict[tuple[str, int], list[str]] = defaultdict(list)
+    for (design, scenario), trials in subject.runs.pairs.items():
+        scenarios[design, trials].append(scenario)
+    designs: dict[tuple[tuple[str, ...], int], list[str]] = defaultdict(list)
+    for (design, trials), names in scenarios.items():
+        designs[tuple(names), trials].append(subject.design_files[design])
+    return [
+        simulate_command(
+            subject,
+            [spec_files.DESIGNS] if len(files) == len(subject.design_files) else files,
+            scenario_paths(subject, names),
+            trials,
+        )
+        for (names, trials), files in designs.items()
+    ]

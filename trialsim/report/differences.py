@@ -1,0 +1,99 @@
+"""Differences between two designs, paired on the same simulated patients."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from trialsim.report import wording
+from trialsim.report.runs import Runs
+from trialsim.study import intervals
+from trialsim.study.intervals import Estimate
+
+_PROPORTIONS = (
+    "success",
+    "success_ignoring_futility",
+    "false_claim",
+    "correct_markers",
+    "generalized_power",
+)
+_METRICS = (*_PROPORTIONS, "accuracy", *wording.COUNTS)
+
+POWERS = ("success", "generalized_power")
+
+
+def paired_difference(first: pd.Series, second: pd.Series, *, proportion: bool) -> Estimate:
+    """The mean of first - second over the trials in which both are defined."""
+    gaps = (first.astype(np.float64) - second.astype(np.float64)).dropna().to_numpy()
+    trials = len(gaps)
+    if not trials:
+        return intervals.UNDEFINED
+    sd = float(gaps.std(ddof=1)) if trials > 1 else math.nan
+    found = intervals.mean(float(gaps.mean()), sd, trials)
+    if not proportion:
+        return found
+    # Adding one discordant pair of each kind keeps the interval honest when few trials disagree,
+    # where a t interval would shrink to nothing.
+    up, down = (float(np.count_nonzero(gaps == side) + 1) / (trials + 2) for side in (1, -1))
+    half_width = float(ndtri(0.975)) * math.sqrt((up + down - (up - down) ** 2) / (trials + 2))
+    return found._replace(
+        lower=max(up - down - half_width, -1.0), upper=min(up - down + half_width, 1.0)
+    )
+
+
+def differences(runs: Runs, design: str, reference: str, scenario: str) -> dict[str, Estimate]:
+    """`design` minus `reference`, for every metric that both have."""
+    first, second = (_per_trial(runs, name, scenario) for name in (design, reference))
+    ignoring = "success_ignoring_futility"
+    if ignoring in first or ignoring in second:
+        # A design whose futility rule binds has nothing to ignore.
+        for trials in (first, second):
+            trials[ignoring] = trials.get(ignoring, trials["success"])
+    return {
+        metric: paired_difference(first[metric], second[metric], proportion=metric in _PROPORTIONS)
+        for metric in _METRICS
+        if metric in first and metric in second
+    }
+
+
+def success_difference(
+    runs: Runs, design: str, reference: str, scenario: str, found: dict[str, Estimate]
+) -> Estimate:
+    """The difference in type I error under a null, and in power otherwise."""
+    both_null = runs.is_null(design, scenario) and runs.is_null(reference, scenario)
+    if both_null and "success_ignoring_futility" in found:
+        return found["success_ignoring_futility"]
+    return found["success"]
+
+
+def _per_trial(runs: Runs, design: str, scenario: str) -> pd.DataFrame:
+    stored = runs.metrics(design, scenario)
+    return runs.columns(design, scenario, [metric for metric in _METRICS if metric in stored])
+
+
+def power_flag(runs: Runs, design: str, reference: str) -> str:
+    """Why the two designs' powers cannot be compared at face value; empty if they can."""
+    theirs = runs.nulls(reference)
+    shared = [name for name in runs.nulls(design) if name in theirs]
+    if not shared:
+        return "no null scenario was simulated with both, so their type I errors may differ"
+    worst = {name: str(runs.worst_null(name, shared)) for name in (design, reference)}
+    # Trial i has the same random numbers in every scenario, so pairing by trial gives the right
+    # error even when the two designs are worst under different nulls.
+    first, second = (
+        runs.column(name, null, runs.success_metric(name, null)) for name, null in worst.items()
+    )
+    gap = paired_difference(pd.Series(first), pd.Series(second), proportion=True)
+    if gap.lower > 0 or gap.upper < 0:
+        own, other = (
+            wording.fixed(runs.success(name, null).estimate, wording.decimals("success", gap))
+            for name, null in worst.items()
+        )
+        return (
+            f"their worst type I errors differ, {own} against {other} (95% interval of the "
+            f"difference {wording.interval('success', gap, signed=True)})"
+        )
+    if not len(shared) == len(theirs) == len(runs.nulls(design)):
+        return "they were not simulated under the same nulls, so their type I errors may differ"
+    return ""

@@ -1,0 +1,179 @@
+"""Power, sample size and stops. Each function returns a figure for each page that it needs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from trialsim import style
+from trialsim.report.panels import add_legend, finished, mark_not_run, row_panels
+from trialsim.report.runs import Runs
+from trialsim.study.intervals import Estimate
+
+STOP_NAMES = {
+    "efficacy": "efficacy",
+    "futility": "futility",
+    "no_subspace": "subspace too small",
+    "inconclusive": "inconclusive",
+    "screening_limit": "screening limit",
+}
+_STOP_COLOURS = {
+    "efficacy": (style.BLUE, "white"),
+    "futility": (style.ORANGE, "black"),
+    "no_subspace": (style.PURPLE, "black"),
+    "inconclusive": (style.LIGHT_GREY, "black"),
+    "screening_limit": (style.BLACK, "white"),
+}
+_SIZE_BINS = 24
+
+Pair = tuple[str, str]
+
+
+def _pair_panels(
+    runs: Runs,
+    designs: Sequence[str],
+    axis_label: str,
+    draw: Callable[[Axes, int, str, str], None],
+    row_height: float = 0.19,
+) -> Iterator[tuple[Figure, dict[Axes, list[Pair]]]]:
+    """Call `draw(panel, row, design, scenario)` for every pair; yield each page and its pairs.
+
+    Several designs get a panel for each scenario. One design gets a row for each.
+    """
+    scenarios = runs.scenarios_of_any(designs)
+    named = [runs.label(designs, scenario) for scenario in scenarios]
+    if len(designs) == 1:
+        titles, rows = designs, named
+        grid = [[(designs[0], scenario) for scenario in scenarios]]
+    else:
+        titles, rows = named, list(designs)
+        grid = [[(design, scenario) for design in designs] for scenario in scenarios]
+    for figure, panels in row_panels(titles, rows, axis_label, row_height=row_height):
+        for at, panel in panels.items():
+            for row, pair in enumerate(grid[at]):
+                if pair in runs.pairs:
+                    draw(panel, row, *pair)
+                else:
+                    mark_not_run(panel, row)
+        yield figure, {p: [x for x in grid[at] if x in runs.pairs] for at, p in panels.items()}
+
+
+def _share_axis(panel: Axes) -> None:
+    panel.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+
+
+@style.styled
+def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
+    looks: dict[str, dict[str, Any]] = {
+        "power": {"color": style.BLUE, "marker": "o"},
+        "generalised power": {"color": style.GREEN, "marker": "D", "markerfacecolor": "white"},
+        "type I error": {"color": style.VERMILION, "marker": "s"},
+    }
+    drawn = set()
+
+    def point(panel: Axes, height: float, found: Estimate, name: str) -> None:
+        drawn.add(name)
+        panel.plot([found.lower, found.upper], [height] * 2, color=looks[name]["color"], lw=1)
+        panel.plot(found.estimate, height, markersize=3.5, clip_on=False, **looks[name])
+
+    def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
+        if runs.is_null(design, scenario):
+            point(panel, row, runs.success(design, scenario), "type I error")
+        else:
+            point(panel, row - 0.16, runs.success(design, scenario), "power")
+            found = runs.estimate(design, scenario, "generalized_power")
+            point(panel, row + 0.16, found, "generalised power")
+
+    figures = []
+    for figure, panels in _pair_panels(runs, designs, "probability", draw, row_height=0.22):
+        for panel, pairs in panels.items():
+            panel.grid(axis="x")
+            for row in range(0, len(panel.get_yticks()), 2):
+                panel.axhspan(row - 0.5, row + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
+            if all(runs.is_null(*pair) for pair in pairs):
+                # On a scale of 0 to 1, type I errors could not be told apart.
+                panel.set_xlim(0, 1.08 * max(runs.success(*pair).upper for pair in pairs))
+                panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                panel.xaxis.set_major_formatter("{x:g}")
+            else:
+                panel.set_xlim(0, 1.02)
+                _share_axis(panel)
+        names = [name for name in looks if name in drawn]
+        add_legend(figure, [Line2D([], [], markersize=4, lw=1, **looks[n]) for n in names], names)
+        figures.append(finished(figure))
+    return figures
+
+
+@style.styled
+def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
+    most = max(runs.designs[design].max_patients for design in designs)
+    step = most / _SIZE_BINS
+
+    def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
+        sizes = runs.column(design, scenario, "sample_size")
+        bins = np.rint(sizes / step).astype(int)
+        counts = np.bincount(bins)
+        used = counts > 0
+        # Each bar stands at its own trials' mean, so a spike at a look's size is drawn just there.
+        centres = np.bincount(bins, sizes)[used] / counts[used]
+        floor = row + 0.42
+        heights = -0.84 * counts[used] / len(sizes)
+        panel.axhline(floor, color=style.LIGHT_GREY, linewidth=0.6, zorder=0)
+        panel.bar(centres, heights, step, bottom=floor, color=style.BLUE, linewidth=0)
+        panel.plot(sizes.mean(), floor - 0.14, "v", color=style.VERMILION, markersize=3.5)
+
+    figures = []
+    for figure, panels in _pair_panels(runs, designs, "patients", draw, row_height=0.22):
+        for panel in panels:
+            panel.set_xlim(0, most + step)
+            panel.xaxis.set_major_locator(MaxNLocator(3 if len(panels) > 1 else 6, integer=True))
+        mean = Line2D([], [], marker="v", color=style.VERMILION, markersize=4, linestyle="")
+        add_legend(figure, [Patch(color=style.BLUE), mean], ["share of trials", "mean"])
+        figures.append(finished(figure))
+    return figures
+
+
+def stop_shares(runs: Runs, design: str, scenario: str) -> dict[tuple[int, str], Estimate]:
+    """The share of trials that end at each look for each reason, where there are any."""
+    shares = {}
+    for metric, found in runs.metrics(design, scenario).items():
+        if metric.startswith("stop_look_") and found.estimate > 0:
+            look, reason = metric.removeprefix("stop_look_").split(":")
+            shares[int(look), reason] = found
+    return shares
+
+
+@style.styled
+def stop_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
+    seen = set()
+    narrowest_numbered = 0.03 if len(designs) == 1 else 0.09
+
+    def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
+        left = 0.0
+        for (look, reason), found in stop_shares(runs, design, scenario).items():
+            seen.add(reason)
+            fill, ink = _STOP_COLOURS[reason]
+            share = found.estimate
+            panel.barh(row, share, 0.8, left=left, color=fill, edgecolor="white", linewidth=0.6)
+            if share > narrowest_numbered:
+                place = left + share / 2, row + 0.04
+                panel.text(*place, str(look), ha="center", va="center", size=7, color=ink)
+            left += share
+
+    figures = []
+    for figure, panels in _pair_panels(runs, designs, "share of trials", draw):
+        for panel in panels:
+            panel.set_xlim(0, 1)
+            _share_axis(panel)
+        reasons = [reason for reason in STOP_NAMES if reason in seen]
+        handles = [Patch(color=_STOP_COLOURS[reason][0]) for reason in reasons]
+        number = Line2D([], [], linestyle="")
+        names = [*(STOP_NAMES[reason] for reason in reasons), "1, 2, …: the look"]
+        add_legend(figure, [*handles, number], names)
+        figures.append(finished(figure))
+    return figures

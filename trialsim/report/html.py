@@ -1,0 +1,28 @@
+"""A document as one HTML page that asks for nothing else."""
+
+import base64
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from trialsim.report.document import Document, visible
+
+
+def render_html(document: Document) -> bytes:
+    environment = Environment(
+        autoescape=True,
+        finalize=_finalise,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    template = files("trialsim.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    blocks = [(type(block).__name__, number, block) for number, block in document.numbered()]
+    return environment.from_string(template).render(document=document, blocks=blocks).encode()
+
+
+def _finalise(value: Any) -> Any:
+    plain = not isinstance(value, str) or (value.isascii() and value.isprintable())
+    return value if plain else visible(value)

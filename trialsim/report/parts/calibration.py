@@ -1,0 +1,63 @@
+"""How the design was tuned to its type I error."""
+
+from trialsim.report import spec_files
+from trialsim.report.commands import calibrating_commands
+from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
+from trialsim.report.subject import Subject
+from trialsim.report.truth import null_margin
+from trialsim.report.variants import changes, null_scenario
+from trialsim.report.wording import fixed, listed
+from trialsim.study import intervals
+from trialsim.study.calibration import Calibration
+
+
+def calibration_part(subject: Subject) -> Blocks:
+    yield Heading("Calibration")
+    if (calibration := subject.calibration) is None:
+        yield from _missing(subject)
+        return
+    yield Paragraph(calibration.method)
+    yield (Paragraph if calibration.met else Notice)(calibration.verdict)
+    if not calibration.met:
+        yield Paragraph("This report therefore describes the design as it was before tuning.")
+    yield from map(Notice, calibration.notes)
+    if len(calibration.confirmation):
+        yield _confirmation(calibration)
+    caption = f"The type I error against {calibration.parameter}, in the tuning trials."
+    yield from pictures(caption, [calibration.figure()])
+
+
+def _confirmation(calibration: Calibration) -> Table:
+    rows = []
+    for row in calibration.confirmation.itertuples():
+        found = intervals.proportion(row.errors, row.trials)
+        error = f"{fixed(found.estimate, 4)} ({fixed(found.mcse, 4)})"
+        bounds = fixed(row.upper_95, 4), f"{fixed(row.upper, 4)} ({row.level:.0%})"
+        counts = f"{row.errors:,} of {row.trials:,}"
+        passed = "yes" if row.passed else "no"
+        rows.append([row.scenario, str(row.attempt), counts, error, *bounds, passed])
+    header = ["Null scenario", "Attempt", "Successes", "Type I error", "Upper 95% bound"]
+    header += ["Attempt's bound (level)", "Passed"]
+    note = f"{IN_BRACKETS} Bounds are one-sided and exact. Every attempt is shown."
+    return Table("Confirmation on fresh trials.", header, rows, note)
+
+
+def _missing(subject: Subject) -> Blocks:
+    design, runs = subject.design, subject.runs
+    assert runs is not None
+    if other := subject.unrelated:
+        if other.design is None:
+            fact = f"is of another design, {other.original.name}, and did not meet its target"
+        else:
+            keys = listed(changes(other.design, design))
+            fact = f"gave {other.design.name}, which differs from this design in {keys}"
+        yield Paragraph(f"The calibration that was found {fact}. It is not shown.")
+    nulls = [subject.scenario_files[name] for name in runs.nulls(design.name)]
+    listings = []
+    if not nulls:
+        null = null_scenario(design, next(iter(subject.scenarios.values())), null_margin(design))
+        nulls = [spec_files.suggested_file(null)]
+        listings = [spec_files.spec_listing(null, nulls[0])]
+    cause = "a calibration of this design's type I error (set --target to the protocol's)"
+    yield from missing(cause, "\n".join(calibrating_commands(subject, nulls)), *listings)

@@ -1,0 +1,83 @@
+"""What the parts of a report share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from trialsim.report import spec_files, wording
+from trialsim.report.commands import adding_command, with_report
+from trialsim.report.document import Block, Code, Notice, Picture, Table
+from trialsim.report.runs import Runs
+from trialsim.report.subject import Subject
+from trialsim.report.truth import EFFECT_NAMES, as_reported
+from trialsim.spec import Design, Outcome
+from trialsim.style import figure_bytes
+
+Blocks = Iterator[Block]
+
+IN_BRACKETS = "Monte Carlo standard errors are in brackets."
+
+_DPI = 170
+
+
+@dataclass(frozen=True)
+class Missing(Notice):
+    """The notice of a part whose runs are missing. The summary lists these."""
+
+
+def missing(cause: str, command: str, *files: Code) -> Blocks:
+    """Say what is missing, and the command that supplies it with any new file that it reads."""
+    saving = "save the file below and run" if files else "run"
+    yield Missing(
+        f"Missing: {cause}. To supply it, {saving} what follows, then write the report again. "
+        "The appendix holds the specs; your own copies of them do as well."
+    )
+    yield from files
+    yield Code(command)
+
+
+def missing_design(subject: Subject, cause: str, design: Design) -> Blocks:
+    file = spec_files.suggested_file(design)
+    yield from missing(cause, adding_command(subject, file), spec_files.spec_listing(design, file))
+
+
+def missing_runs(subject: Subject) -> Blocks:
+    command = adding_command(subject, subject.design_files[subject.design.name])
+    cause = "the design has not been simulated outside its calibration"
+    yield from missing(cause, with_report(subject, command))
+
+
+def pictures(caption: str, figures: Sequence[Figure]) -> Blocks:
+    for page, figure in enumerate(figures, 1):
+        part = f" Part {page} of {len(figures)}." if len(figures) > 1 else ""
+        yield Picture(caption + part, figure_bytes(figure, dpi=_DPI), figure.get_figwidth())
+
+
+def metric_table(
+    runs: Runs, design: str, caption: str, columns: Mapping[str, str], note: str = ""
+) -> Table:
+    """A row for each scenario, and a column for each metric that the design has."""
+    scenarios = runs.scenarios_of(design)
+    metrics = [m for m in columns if any(m in runs.metrics(design, s) for s in scenarios)]
+    rows = [
+        [
+            runs.label([design], scenario),
+            *(wording.with_error(m, runs.estimate(design, scenario, m)) for m in metrics),
+        ]
+        for scenario in scenarios
+    ]
+    header = ["Scenario", *(columns[metric] for metric in metrics)]
+    return Table(caption, header, rows, f"{IN_BRACKETS} {note}".strip())
+
+
+def ratio_of(outcome: Outcome, benefit: float) -> str:
+    """A benefit as an odds ratio or a hazard ratio."""
+    return wording.rounded(float(as_reported(outcome, outcome.sign * benefit)))
+
+
+def margin_text(outcome: Outcome, margin: float) -> str:
+    """A margin, with the odds ratio or hazard ratio that it stands for."""
+    if outcome.type == "continuous" or margin == 0:
+        return wording.exact(margin)
+    return f"{wording.exact(margin)} ({EFFECT_NAMES[outcome.type]} {ratio_of(outcome, margin)})"

@@ -1,0 +1,71 @@
+"""The chains' settings, and their convergence over every fit."""
+
+import numpy as np
+
+from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.parts.common import Blocks, missing_runs
+from trialsim.report.runs import Runs
+from trialsim.report.subject import Subject
+from trialsim.report.wording import ABSENT, counted, fixed, listed
+from trialsim.study.convergence import POOR_RHAT
+
+_TOLERATED_SHARE = 0.1
+
+
+def convergence_part(subject: Subject) -> Blocks:
+    design, mcmc = subject.design, subject.design.analysis.mcmc
+    kept = "every later one is kept" if mcmc.thin == 1 else f"one in {mcmc.thin:,} is then kept"
+    yield Heading("MCMC settings and convergence")
+    yield Paragraph(
+        "The posterior is sampled by reversible-jump Markov chain Monte Carlo. Each fit runs "
+        f"{counted(mcmc.chains, 'chain')} of {mcmc.iter:,} iterations. The first {mcmc.warmup:,} "
+        f"are discarded and {kept}, which gives {mcmc.chains * mcmc.draws:,} draws. The operating "
+        "characteristics are those of these settings, so they include the chains' own noise."
+    )
+    if (runs := subject.runs) is None:
+        yield from missing_runs(subject)
+        return
+    groups = {runs.label([design.name], name): (design.name, [name]) for name in subject.scenarios}
+    groups |= {f"{name}, all scenarios": (name, runs.scenarios_of(name)) for name in subject.others}
+    rows, poor = [], []
+    for title, (name, scenarios) in groups.items():
+        fits, rhat, ess = _diagnostics(runs, name, scenarios)
+        rows.append([title, f"{fits:,}", f"{len(rhat):,}", *_summaries(rhat, ess)])
+        if len(rhat) and np.mean(rhat > POOR_RHAT) > _TOLERATED_SHARE:
+            poor.append(title)
+    header = ["Scenario or design" if subject.others else "Scenario", "Fits", "Measured"]
+    header += ["Median R-hat", "99th centile of R-hat", f"Share above {POOR_RHAT}"]
+    header += ["Median ESS", "1st centile of ESS"]
+    note = (
+        "R-hat compares the halves of the chains, and is near 1 when they agree; ESS is the "
+        "effective number of draws. They are measured at every look that has a Delta."
+    )
+    if subject.others:
+        note += " The scenarios are the main design's, and each other design has one row."
+    yield Table("Convergence of Delta over all the fits.", header, rows, note)
+    if poor:
+        yield Notice(
+            f"R-hat is above {POOR_RHAT} in more than {_TOLERATED_SHARE:.0%} of the fits of "
+            f"{listed(poor)}. Longer chains (analysis.mcmc.iter) would make decisions steadier."
+        )
+
+
+def _diagnostics(
+    runs: Runs, design: str, scenarios: list[str]
+) -> tuple[int, np.ndarray, np.ndarray]:
+    parts = [
+        runs.results.looks(design, name, ["rhat", "ess"])[["rhat", "ess"]].to_numpy(np.float32)
+        for name in scenarios
+    ]
+    rhat, ess = np.concatenate(parts).T
+    return len(rhat), rhat[~np.isnan(rhat)], ess[~np.isnan(ess)]
+
+
+def _summaries(rhat: np.ndarray, ess: np.ndarray) -> list[str]:
+    if not len(rhat) or not len(ess):
+        return [ABSENT] * 5
+    # Order statistics, since a chain that never moved has an infinite R-hat.
+    rhats = np.quantile(rhat, [0.5, 0.99], method="inverted_cdf").tolist()
+    sizes = np.quantile(ess, [0.5, 0.01], method="inverted_cdf").tolist()
+    share = float(np.mean(rhat > POOR_RHAT))
+    return [*(fixed(r, 3) for r in rhats), fixed(share, 3), *(fixed(s, 0) for s in sizes)]

@@ -1,0 +1,276 @@
+"""The design in plain sentences, and its schedule of looks."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+from trialsim.report.document import Bullets, Heading, Paragraph, Table
+from trialsim.report.parts.common import Blocks, margin_text
+from trialsim.report.subject import Subject
+from trialsim.report.wording import ABSENT, counted, exact, listed, look_names
+from trialsim.spec import Design, Look, LookRules
+
+Numbered = Sequence[tuple[int, LookRules]]
+
+
+def design_part(subject: Subject) -> Blocks:
+    yield Heading("The design")
+    yield from describe_design(subject.design)
+
+
+def describe_design(design: Design) -> Blocks:
+    if design.description:
+        yield Paragraph(design.description)
+    yield Heading("Outcome, markers and conduct", 2)
+    for sentences in (_outcome, _markers, _conduct):
+        yield Paragraph(" ".join(sentences(design)))
+    yield Heading("Looks and decisions", 2)
+    looks = len(design.schedule)
+    interims = f"{counted(looks - 1, 'interim look')} and a final look"
+    yield Paragraph(
+        f"The trial has {interims if looks > 1 else 'one look, with no interim analysis'}. At a "
+        "look, the model is fitted to every patient whose outcome is known, and these steps are "
+        "taken in order."
+    )
+    yield Bullets(list(_steps(design)))
+    if design.accrual:
+        yield Paragraph(
+            "A look sees only what is known on its date. If a look's target can never be met, the "
+            "final look is held once the last outcome is known; an interim look that is still "
+            "to come when the final look falls due is skipped."
+        )
+    yield Paragraph(" ".join(_enrichment(design)))
+    yield _schedule(design)
+
+
+def _outcome(design: Design) -> Iterator[str]:
+    outcome = design.outcome
+    order = "treatment minus control" if outcome.sign > 0 else "control minus treatment"
+    if outcome.type == "continuous":
+        yield f"The primary outcome is continuous, and {outcome.better} values are better."
+        yield f"A patient's benefit is the difference in mean outcome, {order}."
+    else:
+        scale, ratio = "odds", "an odds ratio"
+        if outcome.type == "binary":
+            yield f"The primary outcome is binary, and a {outcome.better} chance of it is better."
+        else:
+            scale, ratio = "hazard", "a hazard ratio"
+            yield f"The primary outcome is a time to event, and a {outcome.better} time is better."
+        side = "above" if outcome.sign > 0 else "below"
+        yield (
+            f"A patient's benefit is the difference in log {scale}, {order}, so a positive benefit "
+            f"is {ratio} {side} 1."
+        )
+    if outcome.delay:
+        yield f"The outcome is known {_time(outcome.delay)} after enrolment."
+    elif outcome.follow_up:
+        yield f"Each patient is followed for at most {_time(outcome.follow_up)}."
+    elif outcome.type == "survival":
+        yield "Patients are followed until their event or the end of the trial."
+    else:
+        yield "The outcome is known at once."
+
+
+def _time(length: float) -> str:
+    return f"{exact(length)} unit{'' if length == 1 else 's'} of time"
+
+
+def _markers(design: Design) -> Iterator[str]:
+    markers = design.markers
+    if not markers.names:
+        yield "The analysis uses no markers."
+        return
+    kinds = {
+        "continuous": markers.continuous,
+        "binary": markers.binary,
+        "categorical": [f"{n} with levels {listed(v)}" for n, v in markers.categorical.items()],
+    }
+    groups = "; ".join(f"{listed(names)} ({kind})" for kind, names in kinds.items() if names)
+    yield f"The analysis uses {counted(len(markers.names), 'baseline marker')}: {groups}."
+    for name, formula in markers.derived.items():
+        if name in markers.names:
+            yield f"{name} is computed as {formula}."
+    predictive = markers.predictive_names
+    if len(predictive) == len(markers.names):
+        yield f"{'Any of them' if len(predictive) > 1 else 'It'} may change the treatment effect."
+    elif predictive:
+        yield f"Only {listed(predictive)} may change the treatment effect; the rest are prognostic."
+    else:
+        yield "No marker may change the treatment effect: the model only adjusts for prognosis."
+
+
+def _conduct(design: Design) -> Iterator[str]:
+    scheme, accrual = design.randomisation, design.accrual
+    method = "by simple randomisation"
+    if scheme.method != "simple":
+        method = f"in permuted blocks of {scheme.block:,}"
+    if scheme.strata:
+        method += f", stratified by {listed(scheme.strata)}"
+    ratio = "{}:{}".format(*scheme.ratio)
+    yield f"Patients are allocated to treatment and control in the ratio {ratio}, {method}."
+    survival, most = design.outcome.type == "survival", design.max_patients
+    if survival or (accrual and accrual.max_patients):
+        yield f"At most {most:,} patients are randomised."
+        if not survival and (design.schedule[-1].patients or most) < most:
+            yield "Within that limit, a patient who drops out is replaced."
+    else:
+        yield f"At most {most:,} patients are analysed, and a patient who drops out is replaced."
+    if accrual is None:
+        return
+    starts, rates = (values.tolist() for values in accrual.pieces)
+    pace = exact(rates[0])
+    if len(rates) > 1:
+        pace = listed(
+            f"{exact(r)} from time {exact(s)}" for s, r in zip(starts, rates, strict=True)
+        )
+    yield f"Candidates arrive as a Poisson process, whose rate in a unit of time is {pace}."
+    if len(design.schedule) > 1:
+        if accrual.pause and any(look.patients for look in design.schedule[:-1]):
+            yield (
+                "Enrolment pauses once enough patients are in for the next look that counts "
+                "patients, and resumes after that look."
+            )
+        else:
+            yield "Enrolment goes on while an interim look waits for its outcomes."
+
+
+def _numbered(design: Design) -> Numbered:
+    return [(at + 1, design.rules(at)) for at in range(len(design.schedule))]
+
+
+def _tests_efficacy(rules: LookRules) -> bool:
+    return rules.stop and rules.efficacy_probability < 1
+
+
+def _tests_futility(rules: LookRules) -> bool:
+    return rules.stop and not rules.final and (rules.futility_probability or 1) < 1
+
+
+def _by_look(looks: Numbered, text: Callable[[LookRules], str]) -> str:
+    """One value if it is the same at all of these looks, and otherwise each with its looks."""
+    where = defaultdict(list)
+    for number, rules in looks:
+        where[text(rules)].append(number)
+    if len(where) == 1:
+        return next(iter(where))
+    return listed(f"{value} at {look_names(numbers)}" for value, numbers in where.items())
+
+
+def _at(design: Design, looks: Numbered) -> str:
+    if len(looks) == len(design.schedule):
+        return "At any look, the" if len(looks) > 1 else "The"
+    return f"At {look_names(number for number, _ in looks)}, the"
+
+
+def _steps(design: Design) -> Iterator[str]:
+    looks = _numbered(design)
+
+    def margin(among: Numbered, key: str) -> str:
+        return _by_look(among, lambda rules: margin_text(design.outcome, getattr(rules, key)))
+
+    def threshold(among: Numbered, key: str) -> str:
+        return _by_look(among, lambda rules: exact(getattr(rules, key)))
+
+    if design.subspace is None:
+        yield "Delta is the mean benefit of all the analysed patients. No subgroup is sought."
+    else:
+        yield (
+            "The effective subspace is found. It holds the patients whose benefit exceeds "
+            f"{margin(looks, 'subspace_margin')}, with a posterior probability above "
+            f"{_by_look(looks, _certainty)}."
+        )
+        stopping = [look for look in looks if look[1].stop]
+        yield (
+            f"{_at(design, stopping)} trial stops without success if the subspace's share of the "
+            f"population is not above {threshold(stopping, 'min_prevalence')}."
+        )
+        yield "Delta is the mean benefit of the analysed patients in the subspace."
+    if testing := [look for look in looks if _tests_efficacy(look[1])]:
+        yield (
+            f"{_at(design, testing)} trial stops for efficacy if Delta exceeds "
+            f"{margin(testing, 'efficacy_margin')}, with a posterior probability above "
+            f"{threshold(testing, 'efficacy_probability')}. This is a success."
+        )
+    else:
+        yield "The trial never stops for efficacy."
+    if design.futility and (testing := [look for look in looks if _tests_futility(look[1])]):
+        binding = "binding: the type I error counts on its being followed"
+        if not design.futility.binding:
+            binding = "non-binding: the type I error is computed as if it were ignored"
+        yield (
+            f"{_at(design, testing)} trial stops for futility if Delta is below "
+            f"{margin(testing, 'futility_margin')}, with a posterior probability above "
+            f"{threshold(testing, 'futility_probability')}. This rule is {binding}."
+        )
+    else:
+        yield "The trial has no stop for futility."
+    if closed := [number for number, rules in looks if not rules.stop]:
+        yield f"At {look_names(closed)}, the trial does not stop for any reason."
+    yield "A trial that has not stopped by the end of the final look is inconclusive."
+
+
+def _certainty(rules: LookRules) -> str:
+    return exact(1 - (rules.alpha or 0))
+
+
+def _enrichment(design: Design) -> Iterator[str]:
+    interims = _numbered(design)[:-1]
+    enriching = [number for number, rules in interims if rules.enrich]
+    if not enriching:
+        yield "Eligibility never changes: every candidate is enrolled."
+        return
+    yield f"After {look_names(enriching)}, candidates are screened."
+    if design.enrichment.rule == "nested":
+        yield (
+            "Only those inside every subspace that has been used for screening are enrolled, so "
+            "eligibility never widens. The subspace that a look tests is still its own."
+        )
+    else:
+        widening = ", which may be wider than the one before" if len(enriching) > 1 else ""
+        yield f"Only those inside that look's subspace are enrolled{widening}."
+    if fixed := [number for number, rules in interims if not rules.enrich]:
+        yield f"Eligibility does not change at {look_names(fixed)}."
+    if any(rules.enrich and not rules.stop for _, rules in interims):
+        yield "A subspace that is too small, at a look that cannot stop, leaves it unchanged."
+    if design.enrichment.weights:
+        yield (
+            "Later looks weight the patients to undo this enrichment, so that the subspace's share "
+            "and Delta refer to the original population."
+        )
+    else:
+        yield (
+            "Patients are not weighted, so at later looks the subspace's share and Delta refer to "
+            "the enriched sample."
+        )
+    yield (
+        f"A trial that would need to screen more than {design.max_screened:,} candidates stops "
+        "without success."
+    )
+
+
+def _when(design: Design, look: Look) -> str:
+    if look.patients is not None:
+        known = "fully followed up" if design.outcome.type == "survival" else "with an outcome"
+        return f"{counted(look.patients, 'patient')} {known}"
+    return counted(look.events, "event") if look.events else f"Time {exact(look.time or 0)}"
+
+
+def _schedule(design: Design) -> Table:
+    rows = []
+    for (number, rules), look in zip(_numbered(design), design.schedule, strict=True):
+        row = {"Look": f"{number} (final)" if rules.final else str(number)}
+        row["Held at"] = _when(design, look)
+        if design.subspace is not None:
+            row["Subspace"] = f"P(benefit > {exact(rules.subspace_margin)}) > {_certainty(rules)}"
+        row["Efficacy"] = row["Futility"] = ABSENT
+        if _tests_efficacy(rules):
+            margin, least = exact(rules.efficacy_margin), exact(rules.efficacy_probability)
+            row["Efficacy"] = f"P(Delta > {margin}) > {least}"
+        if _tests_futility(rules):
+            margin, least = exact(rules.futility_margin), exact(rules.futility_probability or 1)
+            row["Futility"] = f"P(Delta < {margin}) > {least}"
+        if design.subspace is not None:
+            row["Enrich"] = ABSENT if rules.final else "yes" if rules.enrich else "no"
+        rows.append(row)
+    cells = [list(row.values()) for row in rows]
+    note = "A dash marks a rule that does not apply at that look."
+    return Table("Schedule of looks.", list(rows[0]), cells, note, len(rows[0]))

@@ -1,0 +1,175 @@
+"""The scenarios, with their true effects."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+from trialsim.report.document import Bullets, Heading, Paragraph, Table
+from trialsim.report.marker_figures import MOST_CURVES, effect_figures
+from trialsim.report.parts.common import Blocks, margin_text, pictures
+from trialsim.report.subject import Subject
+from trialsim.report.truth import (
+    EFFECT_NAMES,
+    REFERENCE_PATIENTS,
+    as_reported,
+    find_truth,
+    null_margin,
+)
+from trialsim.report.variants import show
+from trialsim.report.wording import counted, exact, fixed, listed
+from trialsim.spec import Categorical, Design, Scenario
+
+_CONTROL = {
+    "continuous": "Mean on control",
+    "binary": "Log odds on control",
+    "survival": "Log hazard ratio on control, to the baseline",
+}
+
+
+def scenarios_part(subject: Subject) -> Blocks:
+    design, scenarios = subject.design, subject.scenarios
+    outcome = design.outcome
+    truths = {name: find_truth(design, scenario) for name, scenario in scenarios.items()}
+    titles = {name: f"{name} (null)" if truths[name].null else name for name in scenarios}
+    nulls = sum(truth.null for truth in truths.values())
+    yield Heading("Scenarios")
+    yield Paragraph(
+        f"A scenario is one possible truth. The design was simulated under "
+        f"{counted(len(scenarios), 'scenario')}, with {counted(nulls, 'null')}. In a null no "
+        f"patient's true benefit exceeds {margin_text(outcome, null_margin(design))}, so any "
+        "success is a type I error."
+    )
+    scale = "" if outcome.type == "continuous" else f" (log {EFFECT_NAMES[outcome.type]})"
+    header = ["Scenario", "Description", _CONTROL[outcome.type], f"Treatment effect{scale}"]
+    rows = [[titles[n], s.description, s.control, _effect(s)] for n, s in scenarios.items()]
+    if not any(scenario.description for scenario in scenarios.values()):
+        for row in (header, *rows):
+            del row[1]
+    note = "The effect is treatment minus control. A comparison is 1 when true and 0 when false."
+    yield Table("The scenarios.", header, rows, note, len(header))
+    yield Bullets(
+        [
+            *_shared("Markers", scenarios, _population),
+            *_shared("Outcomes", scenarios, lambda scenario: "; ".join(_chance(design, scenario))),
+        ]
+    )
+    yield _truth_table(design, {titles[name]: scenario for name, scenario in scenarios.items()})
+    caption = f"The true {EFFECT_NAMES[outcome.type]} against each marker that changes it."
+    most = max(len(scenario.effect_markers) for scenario in scenarios.values())
+    if most > 1:
+        caption += " Where several do, the line is the mean over the others."
+    if most > MOST_CURVES:
+        caption += f" A scenario's first {MOST_CURVES} are shown."
+    titled = {titles[name]: scenario for name, scenario in scenarios.items()}
+    yield from pictures(caption, effect_figures(outcome, titled))
+
+
+def _effect(scenario: Scenario) -> str:
+    values = listed(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
+    return f"{scenario.effect}, with {values}" if values else scenario.effect
+
+
+def _shared(
+    topic: str, scenarios: Mapping[str, Scenario], describe: Callable[[Scenario], str]
+) -> Iterator[str]:
+    """Each distinct description once, with the scenarios that it holds for."""
+    owners = defaultdict(list)
+    for name, scenario in scenarios.items():
+        owners[describe(scenario)].append(name)
+    for text, names in owners.items():
+        where = "every scenario" if len(names) == len(scenarios) > 1 else listed(names)
+        yield f"{topic} in {where}: {text}."
+
+
+def _population(scenario: Scenario) -> str:
+    alike = defaultdict(list)
+    for name, distribution in scenario.population.items():
+        settings = distribution.model_dump()
+        family = settings.pop("distribution").replace("bernoulli", "Bernoulli")
+        if isinstance(distribution, Categorical):
+            settings = distribution.probabilities
+        values = ", ".join(f"{key} {exact(value)}" for key, value in settings.items())
+        alike[f"{family} ({values})"].append(name)
+    clauses = [
+        f"{listed(names)} {'is' if len(names) == 1 else 'are'} {text}"
+        for text, names in alike.items()
+    ]
+    if resample := scenario.resample:
+        rows = counted(len(resample.rows), "row")
+        clauses.append(f"{listed(resample.columns)}: resampled whole from {rows} of a data file")
+    clauses += [
+        f"{first} and {second} have correlation {exact(rho)} in a Gaussian copula"
+        for first, second, rho in scenario.correlation
+    ]
+    if len(scenario.marker_names) > 1 and not resample:
+        clauses.append(f"they are {'otherwise ' if scenario.correlation else ''}independent")
+    for name, size in scenario.measurement_error.items():
+        error = "misread with chance" if scenario.is_binary(name) else "measured with error of sd"
+        clauses.append(f"{name} is {error} {exact(size)}")
+    return "; ".join(clauses) or "none"
+
+
+def _chance(design: Design, scenario: Scenario) -> Iterator[str]:
+    noise, hazard, dropout = scenario.noise, scenario.hazard, scenario.dropout
+    if design.outcome.type == "continuous":
+        shape = "normal"
+        if noise.distribution == "t":
+            shape = f"Student's t on {show(noise.df)} degrees of freedom,"
+        elif noise.distribution == "skewed":
+            shape = f"a shifted gamma of skewness {show(noise.skewness)},"
+        yield f"the error is {shape} with standard deviation {show(noise.sd)}"
+    elif design.outcome.type == "binary":
+        yield "each is 0 or 1, with these log odds"
+    elif hazard is not None and hazard.pieces:
+        rates = listed(f"{exact(p.rate)} from time {exact(p.start)}" for p in hazard.pieces)
+        yield f"the baseline hazard is {rates}"
+    elif hazard is not None:
+        given = hazard.model_dump(exclude_none=True, exclude={"distribution"})
+        values = listed(f"{key} {exact(value)}" for key, value in given.items())
+        family = hazard.distribution.replace("weibull", "Weibull")
+        yield f"the baseline time to event is {family} with {values}"
+    if scenario.drift is not None:
+        yield f"both arms drift by {scenario.drift}, where time is the date of enrolment"
+    if dropout.control or dropout.treated:
+        by = dropout.by or design.outcome.follow_up
+        when = f" by time {exact(by)}" if by and design.outcome.type == "survival" else ""
+        yield (
+            f"the chance of dropout{when} is {exact(dropout.control)} on control and "
+            f"{exact(dropout.treated)} on treatment"
+        )
+    else:
+        yield "nobody drops out"
+
+
+def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
+    outcome = design.outcome
+    name = EFFECT_NAMES[outcome.type]
+    header = ["Scenario", "Share who benefit", f"{name.capitalize()}, overall"]
+    header.append(f"{name.capitalize()}, in those who benefit")
+    if outcome.type == "binary":
+        header += ["Risk difference, overall", "Risk difference, in those who benefit"]
+    truths = {title: find_truth(design, scenario) for title, scenario in scenarios.items()}
+    places = 2
+    if outcome.type == "continuous":
+        # The outcome's units may be of any size.
+        sizes = [e for t in truths.values() for e in (t.effect, t.effect_if_benefiting)]
+        largest = max((abs(size) for size in sizes if abs(size) > 0), default=1)
+        places = max(1 - math.floor(math.log10(largest)), 2 if largest < 10 else 1)
+    rows = []
+    for title, truth in truths.items():
+        effects = (truth.effect, truth.effect_if_benefiting)
+        row = [title, fixed(truth.share_benefiting, 2)]
+        row += [fixed(float(as_reported(outcome, effect)), places) for effect in effects]
+        if outcome.type == "binary":
+            row += [fixed(truth.risk_difference, 3), fixed(truth.risk_difference_if_benefiting, 3)]
+        rows.append(row)
+    margin = margin_text(outcome, design.rules(len(design.schedule) - 1).subspace_margin)
+    note = (
+        f"Averages over {REFERENCE_PATIENTS:,} simulated patients. A patient benefits when their "
+        f"true benefit exceeds {margin}."
+    )
+    if outcome.type != "continuous":
+        note += f" Each {name} is the geometric mean of the patients' own."
+    if outcome.type == "binary":
+        note += " Risk differences are treatment minus control, before any drift."
+    return Table("The true effects.", header, rows, note)

@@ -1,0 +1,65 @@
+"""The findings in a few lines."""
+
+from collections.abc import Iterator, Sequence
+
+from trialsim.report.document import Bullets, Heading, Notice
+from trialsim.report.parts.characteristics import upper_bound
+from trialsim.report.parts.common import Blocks
+from trialsim.report.runs import Runs
+from trialsim.report.subject import Subject
+from trialsim.report.wording import counted, decimals, fixed, span
+
+# With fewer, a type I error of 0.05 has a 95% interval wider than 0.01 either side.
+_ENOUGH_TRIALS = 2_000
+
+
+def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
+    design = subject.design
+    kind = "It tests the whole population"
+    if design.subspace is not None:
+        kind = "It seeks the patients who benefit, and tests the treatment in them"
+    findings = [
+        f"The design {design.name} has a {design.outcome.type} outcome and "
+        f"{counted(len(design.looks), 'look')}. {kind}."
+    ]
+    if subject.calibration:
+        findings.append(f"Calibration. {subject.calibration.verdict}")
+    if subject.runs:
+        findings += _findings(subject.runs, design.name)
+    yield Heading("Summary")
+    yield Bullets(findings)
+    if incomplete:
+        parts = "; ".join(incomplete)
+        yield Notice(f"This report is incomplete. Runs are missing from these parts: {parts}.")
+    if subject.runs:
+        fewest = min(subject.runs.pairs[design.name, name] for name in subject.scenarios)
+        if fewest < _ENOUGH_TRIALS:
+            yield Notice(
+                f"With as few as {counted(fewest, 'trial')} in a scenario, these estimates are "
+                "rough: read them with their Monte Carlo errors."
+            )
+
+
+def _findings(runs: Runs, design: str) -> Iterator[str]:
+    def extent(metric: str, scenarios: Sequence[str]) -> str:
+        found = sorted(runs.estimate(design, name, metric) for name in scenarios)
+        return span(*(fixed(end.estimate, decimals(metric, end)) for end in (found[0], found[-1])))
+
+    scenarios, nulls = runs.scenarios_of(design), runs.nulls(design)
+    if (worst := runs.worst_null(design)) is not None:
+        found = runs.success(design, worst)
+        which = f"Over {len(nulls)} nulls, the highest" if len(nulls) > 1 else "The"
+        yield (
+            f"{which} simulated type I error is {fixed(found.estimate, decimals('success', found))}"
+            f", under {worst} (one-sided 95% upper bound {upper_bound(found)}; "
+            f"{counted(found.trials, 'trial')})."
+        )
+    if others := [name for name in scenarios if name not in nulls]:
+        yield (
+            f"In the {counted(len(others), 'scenario')} in which someone benefits, power is "
+            f"{extent('success', others)}. Generalised power, which also asks for the right "
+            f"markers, is {extent('generalized_power', others)}."
+        )
+    yield f"The mean number of patients randomised is {extent('sample_size', scenarios)}."
+    if "duration" in runs.metrics(design, scenarios[0]):
+        yield f"The mean duration is {extent('duration', scenarios)} units of time."

@@ -1,0 +1,89 @@
+"""A results folder, indexed for tables and figures. It reads one pair's columns at a time."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from trialsim.errors import InputError, suggest
+from trialsim.report.truth import find_truth
+from trialsim.storage import PathLike
+from trialsim.study.intervals import UNDEFINED, Estimate
+from trialsim.study.results import Results, load_results
+
+
+class Runs:
+    def __init__(self, results: Results | PathLike) -> None:
+        self.results = results if isinstance(results, Results) else load_results(results)
+        self.pairs = self.results.pairs
+        if not self.pairs:
+            raise InputError(f"{self.results.path}: holds no finished trial")
+        self.designs = self.results.designs
+        self.scenarios = self.results.scenarios
+
+    def check_design(self, option: str, name: str) -> None:
+        if name not in self.designs:
+            raise InputError(
+                f"{self.results.path}: {option}: there is no design '{name}'; "
+                f"{suggest(str(name), self.designs)}"
+            )
+
+    def scenarios_of(self, *designs: str) -> list[str]:
+        """The scenarios under which all of these designs were simulated."""
+        return [s for s in self.scenarios if all((design, s) in self.pairs for design in designs)]
+
+    def scenarios_of_any(self, designs: Sequence[str]) -> list[str]:
+        return [s for s in self.scenarios if any((design, s) in self.pairs for design in designs)]
+
+    def is_null(self, design: str, scenario: str) -> bool:
+        return find_truth(self.designs[design], self.scenarios[scenario]).null
+
+    def nulls(self, design: str) -> list[str]:
+        return [name for name in self.scenarios_of(design) if self.is_null(design, name)]
+
+    def label(self, designs: Sequence[str], scenario: str) -> str:
+        """A scenario's name, marked if it is a null for all of these designs."""
+        run = [design for design in designs if (design, scenario) in self.pairs]
+        return f"{scenario} (null)" if all(self.is_null(d, scenario) for d in run) else scenario
+
+    @cached_property
+    def _metrics(self) -> dict[tuple[str, str], dict[str, Estimate]]:
+        found: dict[tuple[str, str], dict[str, Estimate]] = {pair: {} for pair in self.pairs}
+        for design, scenario, metric, *numbers in self.results.summary().itertuples(index=False):
+            found[design, scenario][metric] = Estimate(*numbers)
+        return found
+
+    def metrics(self, design: str, scenario: str) -> dict[str, Estimate]:
+        return self._metrics.get((design, scenario), {})
+
+    def estimate(self, design: str, scenario: str, metric: str) -> Estimate:
+        return self.metrics(design, scenario).get(metric, UNDEFINED)
+
+    def success_metric(self, design: str, scenario: str) -> str:
+        """The metric that is the type I error under a null, and the power otherwise."""
+        ignoring = "success_ignoring_futility"
+        non_binding = ignoring in self.metrics(design, scenario)
+        return ignoring if non_binding and self.is_null(design, scenario) else "success"
+
+    def success(self, design: str, scenario: str) -> Estimate:
+        return self.estimate(design, scenario, self.success_metric(design, scenario))
+
+    def worst_null(self, design: str, among: Sequence[str] | None = None) -> str | None:
+        nulls = self.nulls(design) if among is None else among
+        return max(nulls, key=lambda name: self.success(design, name).estimate, default=None)
+
+    def column(self, design: str, scenario: str, name: str) -> np.ndarray:
+        return self.columns(design, scenario, [name])[name].to_numpy(np.float64)
+
+    def columns(self, design: str, scenario: str, names: Sequence[str]) -> pd.DataFrame:
+        """Columns of one pair's trials, indexed by trial number."""
+        return self.results.trials(design, scenario, names).set_index("trial")[list(names)]
+
+    def profile(self, design: str, scenario: str) -> pd.DataFrame:
+        """The shares of fresh patients who end inside the subspace, and who truly benefit."""
+        counts = self.results.profile(design, scenario)
+        totals = counts.groupby(["marker", "value"])[["patients", "inside", "benefit"]].sum()
+        totals = totals.astype(np.float64)
+        shares = totals[["inside", "benefit"]].div(totals["patients"], axis=0)
+        return shares.reset_index()

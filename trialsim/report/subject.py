@@ -1,0 +1,137 @@
+"""What a report is about: the main design, its runs and its calibration."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from trialsim.errors import InputError, TrialsimWarning
+from trialsim.report import spec_files
+from trialsim.report.runs import Runs
+from trialsim.report.variants import changes, is_prior_variant
+from trialsim.spec import Design, Scenario
+from trialsim.storage import PathLike
+from trialsim.study.calibration import Calibration, load_calibration
+from trialsim.study.manifest import MANIFEST
+from trialsim.study.results import Results
+
+CALIBRATION_FILE = "calibration.json"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`runs` is None for a calibration folder. `unrelated` is a calibration of another design."""
+
+    design: Design
+    runs: Runs | None
+    calibration: Calibration | None
+    unrelated: Calibration | None
+    path: Path
+
+    @property
+    def folder(self) -> str:
+        """The folder's own name: where it lies is no part of a report."""
+        return self.path.resolve().name
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        """Those under which the main design was simulated."""
+        if self.runs is None:
+            assert self.calibration is not None
+            return dict(self.calibration.nulls)
+        names = self.runs.scenarios_of(self.design.name)
+        return {name: self.runs.scenarios[name] for name in names}
+
+    @cached_property
+    def others(self) -> dict[str, Design]:
+        designs = self.runs.designs if self.runs else {}
+        return {name: design for name, design in designs.items() if name != self.design.name}
+
+    @cached_property
+    def prior_variants(self) -> list[str]:
+        return [name for name, other in self.others.items() if is_prior_variant(self.design, other)]
+
+    @cached_property
+    def comparators(self) -> list[str]:
+        return [name for name in self.others if name not in self.prior_variants]
+
+    @cached_property
+    def all_designs(self) -> dict[str, Design]:
+        return self.runs.designs if self.runs else {self.design.name: self.design}
+
+    @cached_property
+    def all_scenarios(self) -> dict[str, Scenario]:
+        return self.runs.scenarios if self.runs else self.scenarios
+
+    @cached_property
+    def design_files(self) -> dict[str, str]:
+        return spec_files.file_names(spec_files.DESIGNS, self.all_designs)
+
+    @cached_property
+    def scenario_files(self) -> dict[str, str]:
+        return spec_files.file_names(spec_files.SCENARIOS, self.all_scenarios)
+
+    @property
+    def seed(self) -> int:
+        source = self.runs.results if self.runs else self.calibration
+        assert source is not None
+        return source.seed
+
+
+def find_subject(
+    source: Results | PathLike, design: str | None, calibration: Calibration | PathLike | None
+) -> Subject:
+    folder = source.path if isinstance(source, Results) else Path(source)
+    if not (folder / MANIFEST).exists():
+        # A search keeps its calibration in a subfolder, as may a folder that awaits its results.
+        for place in (folder, folder / "calibration"):
+            if (place / CALIBRATION_FILE).exists():
+                return _of_calibration(_loaded(calibration or place), design, folder)
+    runs = Runs(source)
+    found = _calibrations_in(folder) if calibration is None else [_loaded(calibration)]
+    if design is None:
+        tuned = (n for n, d in runs.designs.items() if any(_tuned(one, d) for one in found))
+        design = next(tuned, next(iter(runs.designs)))
+    runs.check_design("design", design)
+    main = runs.designs[design]
+    own = [one for one in found if _tuned(one, main)]
+    own += [one for one in found if one.design is None and not changes(one.original, main)]
+    if own:
+        return Subject(main, runs, own[0], None, folder)
+    if found:
+        message = (
+            f"{found[0].path or 'calibration'}: did not tune design '{design}', so the report "
+            "leaves it out"
+        )
+        warnings.warn(message, TrialsimWarning, stacklevel=3)
+    return Subject(main, runs, None, found[0] if found else None, folder)
+
+
+def _loaded(given: Calibration | PathLike) -> Calibration:
+    return given if isinstance(given, Calibration) else load_calibration(given)
+
+
+def _tuned(calibration: Calibration, design: Design) -> bool:
+    return calibration.design is not None and not changes(calibration.design, design)
+
+
+def _of_calibration(calibration: Calibration, design: str | None, folder: Path) -> Subject:
+    main = calibration.design or calibration.original
+    if design not in (None, main.name):
+        raise InputError(
+            f"{calibration.path}: design: there is no design '{design}'; this calibration folder "
+            f"has only '{main.name}'"
+        )
+    return Subject(main, None, calibration, None, folder)
+
+
+def _calibrations_in(folder: Path) -> list[Calibration]:
+    """Those in the folder itself, in its subfolders, and in a search that lies in one."""
+    found = []
+    for pattern in ("", "*/", "*/calibration/"):
+        for file in sorted(folder.glob(pattern + CALIBRATION_FILE)):
+            try:
+                found.append(load_calibration(file.parent))
+            except InputError as error:
+                warnings.warn(f"{error}. The report leaves it out", TrialsimWarning, stacklevel=4)
+    return found

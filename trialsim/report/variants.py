@@ -1,0 +1,125 @@
+"""How designs differ, and the specs that would fill a report's missing parts."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from trialsim import limits
+from trialsim.report import wording
+from trialsim.spec import Design, Scenario, with_values
+
+Change = tuple[Any, Any]
+
+# No simulated number depends on these.
+_INERT = (
+    "name",
+    "description",
+    "analysis.prior.preset",
+    "analysis.prior.w",
+    "analysis.mcmc.sigma_v",
+)
+_PRIOR = "analysis.prior."
+_LONGEST_LIST = 8
+
+
+def changes(before: Design, after: Design) -> dict[str, Change]:
+    """The settings in which two designs differ, by dotted key."""
+    found = _changes("", before.model_dump(mode="json"), after.model_dump(mode="json"))
+    return {key: change for key, change in found if key not in _INERT}
+
+
+def _changes(key: str, before: Any, after: Any) -> Iterator[tuple[str, Change]]:
+    if isinstance(before, dict) and isinstance(after, dict):
+        for part in before | after:
+            yield from _changes(f"{key}.{part}" if key else part, before.get(part), after.get(part))
+    elif before != after:
+        yield key, (before, after)
+
+
+def describe_changes(before: Design, after: Design) -> str:
+    return "; ".join(
+        f"{key} is {show(new)} instead of {show(old)}"
+        for key, (old, new) in changes(before, after).items()
+    )
+
+
+def show(value: Any) -> str:
+    """A value from a spec, briefly."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return wording.exact(float(value))
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{k}: {show(v)}' for k, v in value.items() if v is not None)}}}"
+    if isinstance(value, list | tuple) and value:
+        more = len(value) - _LONGEST_LIST
+        rest = f" and {more} more" if more > 0 else ""
+        return f"[{', '.join(map(show, value[:_LONGEST_LIST]))}{rest}]"
+    return str(value) if value else "none"
+
+
+def is_prior_variant(main: Design, other: Design) -> bool:
+    """Whether `other` is `main` with another prior, and perhaps another efficacy threshold."""
+    if is_linear(other) and not is_linear(main):
+        return False  # That is a simpler model, though the prior's keys say so.
+    keys = changes(main, other).keys() - {"efficacy.probability"}
+    return bool(keys) and all(key.startswith(_PRIOR) for key in keys)
+
+
+def is_linear(design: Design) -> bool:
+    prior = design.analysis.prior
+    return prior.degree == 1 and prior.k_max == 0
+
+
+def _renamed(name: str, ending: str, taken: Collection[str]) -> str:
+    stem = f"{name[: limits.NAME_CHARACTERS - 20]}-{ending}"
+    candidates = [stem, *(f"{stem}-{number}" for number in range(2, len(taken) + 3))]
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def simpler_design(design: Design, taken: Collection[str]) -> Design | None:
+    """The same trial without markers or, if it has none, without interim looks."""
+    values: dict[str, Any]
+    if design.markers.names or design.subspace is not None:
+        values = {
+            "name": _renamed(design.name, "all-comers", taken),
+            "description": "The same trial with no markers, testing the whole population.",
+            "markers": {},
+            "subspace": None,
+            "enrichment.rule": "none",
+        }
+        if design.randomisation.strata:
+            values |= {"randomisation.method": "block", "randomisation.strata": []}
+    elif len(design.looks) > 1:
+        final = design.rules(len(design.looks) - 1)
+        values = {
+            "name": _renamed(design.name, "one-look", taken),
+            "description": "The same trial with no interim look.",
+            "looks": design.looks[-1:],
+            "efficacy": {
+                "probability": final.efficacy_probability,
+                "margin": final.efficacy_margin,
+            },
+            "futility": None,
+        }
+    else:
+        return None
+    return with_values(design, values)
+
+
+def wider_prior(design: Design, taken: Collection[str]) -> Design:
+    values = {
+        "name": _renamed(design.name, "wider-prior", taken),
+        "description": "The same design with twice the prior standard deviation.",
+        "analysis.prior.sigma_B": 2 * design.analysis.prior.sigma_B,
+    }
+    return with_values(design, values)
+
+
+def null_scenario(design: Design, scenario: Scenario, margin: float) -> Scenario:
+    """The scenario with every patient's benefit exactly at the margin."""
+    values = {
+        "name": _renamed(scenario.name, "null", ()),
+        "description": "Nobody benefits by more than the efficacy margin.",
+        "effect": design.outcome.sign * margin,
+    }
+    return with_values(scenario, values)

@@ -1,0 +1,206 @@
+"""A document as a Word file, in named styles so that a protocol's template can restyle it."""
+
+import io
+import zipfile
+from typing import Any
+
+import docx
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Inches, Mm, Pt, RGBColor
+
+from trialsim.report.document import (
+    Bullets,
+    Code,
+    Document,
+    Heading,
+    Notice,
+    Paragraph,
+    Picture,
+    Table,
+    visible,
+)
+from trialsim.style import PAGE_WIDTH
+
+_A4 = Mm(210), Mm(297)
+_NAVY, _BLACK, _GREY = "12405F", "222222", "555555"
+# Size, colour, and space before and after, in points.
+_STYLES = {
+    "Normal": (10, _BLACK, 0, 6),
+    "Title": (20, _NAVY, 0, 4),
+    "Subtitle": (10.5, _GREY, 0, 10),
+    "Heading 1": (14, _NAVY, 18, 6),
+    "Heading 2": (11.5, _NAVY, 12, 4),
+    "Caption": (9, _BLACK, 8, 4),
+    "Notice": (10, _BLACK, 4, 8),
+    "Table Text": (8.5, _BLACK, 1.5, 1.5),
+    "Table Number": (8.5, _BLACK, 1.5, 1.5),
+    "Table Note": (8, _GREY, 3, 10),
+    "File Name": (9, _BLACK, 6, 2),
+    "Code": (8, _BLACK, 0, 8),
+}
+# A table with more rows may break across pages.
+_ROWS_KEPT_TOGETHER = 24
+_LONGEST_PROPERTY = 255
+
+
+def render_word(document: Document) -> bytes:
+    word = docx.Document()
+    _set_up(word, document)
+    word.add_paragraph(visible(document.title), "Title")
+    word.add_paragraph(visible(document.subtitle), "Subtitle")
+    for number, block in document.numbered():
+        match block:
+            case Heading():
+                word.add_heading(f"{number}  {visible(block.text)}", block.level)
+            case Paragraph():
+                word.add_paragraph(visible(block.text))
+            case Notice():
+                word.add_paragraph(visible(block.text), "Notice")
+            case Bullets():
+                for item in block.items:
+                    word.add_paragraph(visible(item), "List Bullet")
+            case Table():
+                _add_table(word, number, block)
+            case Picture():
+                _add_picture(word, number, block)
+            case Code():
+                if block.name:
+                    word.add_paragraph(block.name, "File Name")
+                word.add_paragraph(visible(block.text), "Code")
+    saved = io.BytesIO()
+    word.save(saved)
+    return _undated(saved)
+
+
+def _element(tag: str, **attributes: object) -> Any:
+    return OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(v) for key, v in attributes.items()})
+
+
+def _shading(fill: str) -> Any:
+    return _element("shd", val="clear", color="auto", fill=fill)
+
+
+def _set_up(word: Any, document: Document) -> None:
+    section = word.sections[0]
+    section.page_width, section.page_height = _A4
+    section.left_margin = section.right_margin = (_A4[0] - Inches(PAGE_WIDTH)) // 2
+    section.top_margin = section.bottom_margin = Mm(22)
+    footer = section.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    _add_field(footer, "PAGE", "1")
+
+    properties = word.core_properties
+    properties.title = visible(document.title)[:_LONGEST_PROPERTY]
+    properties.author = properties.last_modified_by = properties.comments = ""
+    # The blank template's own dates would misdate the report.
+    for date in properties._element.xpath("dcterms:created | dcterms:modified"):
+        date.getparent().remove(date)
+
+    fills = {"Notice": "FDF3EA", "Code": "F4F5F6"}
+    for name, (size, colour, before, after) in _STYLES.items():
+        if name not in word.styles:
+            added = word.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            added.base_style = word.styles["Normal"]
+            if name in fills:
+                added.element.get_or_add_pPr().append(_shading(fills[name]))
+        style = word.styles[name]
+        style.element.get_or_add_rPr()._remove_rFonts()
+        style.font.name = "Courier New" if name == "Code" else "Calibri"
+        style.font.size, style.font.color.rgb = Pt(size), RGBColor.from_string(colour)
+        style.font.italic = False
+        spacing = style.paragraph_format
+        spacing.space_before, spacing.space_after = Pt(before), Pt(after)
+        spacing.line_spacing = 1.1 if size == _STYLES["Normal"][0] else 1.0
+    word.styles["Caption"].font.bold = False
+    word.styles["File Name"].font.bold = True
+    word.styles["File Name"].paragraph_format.keep_with_next = True
+    word.styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+
+
+def _add_field(paragraph: Any, instruction: str, value: str, bold: bool | None = None) -> None:
+    field = _element("fldSimple", instr=instruction)
+    run = paragraph.add_run(value)
+    run.bold = bold
+    field.append(run._r)
+    paragraph._p.append(field)
+
+
+def _add_caption(word: Any, kind: str, number: str, text: str) -> Any:
+    """The number is a field, so Word renumbers it inside a longer document."""
+    caption = word.add_paragraph(style="Caption")
+    caption.add_run(f"{kind} ").bold = True
+    _add_field(caption, f"SEQ {kind} \\* ARABIC", number, bold=True)
+    caption.add_run(". ").bold = True
+    caption.add_run(visible(text))
+    return caption
+
+
+def _add_picture(word: Any, number: str, picture: Picture) -> None:
+    paragraph = word.add_paragraph()
+    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    paragraph.paragraph_format.keep_with_next = True
+    paragraph.paragraph_format.space_after = Pt(0)
+    shape = paragraph.add_run().add_picture(io.BytesIO(picture.png), width=Inches(picture.width))
+    shape._inline.docPr.set("descr", visible(picture.caption))
+    caption = _add_caption(word, "Figure", number, picture.caption).paragraph_format
+    caption.space_before, caption.space_after, caption.keep_together = Pt(2), Pt(10), True
+
+
+def _add_table(word: Any, number: str, content: Table) -> None:
+    _add_caption(word, "Table", number, content.caption).paragraph_format.keep_with_next = True
+    table = word.add_table(0, len(content.header))
+    table.autofit = False
+    for column, width in zip(table.columns, _widths(content), strict=True):
+        column.width = Inches(width)
+    borders = _element("tblBorders")
+    for edge, colour in (("top", "666666"), ("bottom", "666666"), ("insideH", "D9DDE0")):
+        borders.append(_element(edge, val="single", sz=4, space=0, color=colour))
+    table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(borders)
+
+    # Looking a style up by name for each of several thousand cells would take seconds.
+    text_style, number_style = (
+        word.styles[f"Table {kind}"].style_id for kind in ("Text", "Number")
+    )
+    for at, texts in enumerate([content.header, *content.rows]):
+        row = table.add_row()
+        row._tr.get_or_add_trPr().append(_element("cantSplit"))
+        if at == 0:
+            row._tr.trPr.append(_element("tblHeader"))
+        for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            paragraph = cell.paragraphs[0]
+            paragraph._p.style = text_style if column < content.text_columns else number_style
+            run = paragraph.add_run(visible(text))
+            if at == 0:
+                run.bold = True
+                cell._tc.get_or_add_tcPr().extend(
+                    [_shading("EEF3F7"), _element("vAlign", val="bottom")]
+                )
+            if at == 0 or len(content.rows) <= _ROWS_KEPT_TOGETHER:
+                paragraph.paragraph_format.keep_with_next = True
+    word.add_paragraph(visible(content.note), "Table Note")
+
+
+def _widths(table: Table) -> list[float]:
+    """Inches for each column: room for its longest word or number, and the rest as it is needed."""
+    least, wanted = [], []
+    for at, (heading, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+        pieces = cells if at >= table.text_columns else " ".join(cells).split()
+        longest = max(map(len, [*heading.split(), *pieces]), default=0)
+        least.append(0.18 + 0.064 * min(longest, 26))
+        wanted.append(max(least[-1], 0.18 + 0.064 * min(max(map(len, [heading, *cells])), 70)))
+    spare, wishes = PAGE_WIDTH - sum(least), sum(wanted) - sum(least)
+    share = min(max(spare / wishes, 0), 1) if wishes else 0
+    widths = [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
+    return [width * PAGE_WIDTH / sum(widths) for width in widths]
+
+
+def _undated(archive: io.BytesIO) -> bytes:
+    """The same archive without the time of writing, so that the same report is the same file."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(archive) as source, zipfile.ZipFile(copy, "w") as target:
+        for name in source.namelist():
+            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return copy.getvalue()
