@@ -42,8 +42,13 @@ def command(
     as they arrive: the same command resumes an interrupted run, and more trials, designs or
     scenarios add to the folder.
     """
+    import atexit
+    import gc
+
     from trialsim.study.simulate import simulate
 
+    # Collecting Dask, Numba and pandas at exit would add a tenth to a small run.
+    atexit.register(gc.freeze)
     try:
         results = simulate(
             designs,
