@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.special import logsumexp
 
 from trialsim.model import Marker, Model, Observations, sample_posterior
 from trialsim.spec.analysis import Mcmc, Prior
@@ -115,11 +114,9 @@ def logistic_likelihood(predictor, outcome, _event):
 
 
 def efron_likelihood(predictor, time, event):
-    total = np.zeros(predictor.shape[:-1])
+    shares = np.zeros((0, len(time)))
     for moment in np.unique(time[event]):
         cases = event & (time == moment)
-        total += predictor[..., cases].sum(axis=-1)
-        for gone in range(cases.sum()):
-            shares = (time >= moment) - cases * gone / cases.sum()
-            total -= logsumexp(predictor, b=shares, axis=-1)
-    return total
+        gone = np.arange(cases.sum())[:, None] / cases.sum()
+        shares = np.r_[shares, (time >= moment) - cases * gone]
+    return predictor @ event - np.log(np.exp(predictor) @ shares.T).sum(axis=-1)

@@ -38,11 +38,15 @@ def new_work(space: Space, basis: Basis, quadratic: Quadratic, iterations: int) 
         values=np.empty(basis.degree + 1),
     )
     blocks = Blocks(
-        keys=np.zeros(block_slots, dtype=np.uint64),
+        codes=np.zeros((block_slots, 2), dtype=np.int64),
         values=np.empty((block_slots, widest, widest)),
         row=np.empty(widest),
     )
-    factor = Factor(np.empty((space.width + 1, space.width + 1)), np.empty(terms + 1, np.int64))
+    factor = Factor(
+        lower=np.empty((space.width + 1, space.width + 1)),
+        first=np.empty(terms + 1, dtype=np.int64),
+        active=np.empty(terms, dtype=np.int64),
+    )
     return Work(space.terms(basis), quadratic, maps, blocks, factor)
 
 

@@ -105,11 +105,16 @@ class Posterior:
         shares = zip(self.terms, self._inclusion.tolist(), strict=True)
         return tuple(term.marker for term, share in shares if term.interaction and share > 0)
 
+    @cached_property
+    def effect_varies(self) -> np.ndarray:
+        """Which draws have an interaction."""
+        return self.included[:, len(self.model.markers) :].any(axis=1)
+
     def region(self, sign: int, margin: float, alpha: float) -> Region:
         draws, after = self._draws, self._space.treatment_column + 1
         factor = sign / np.maximum(draws.treatment_sd, _NO_SPREAD)
         scores = (draws.treatment_mean - sign * margin / self._family.scale) * factor
-        varies = self.included[:, len(self.model.markers) :].any(axis=1)
+        varies = self.effect_varies
         return Region.from_scores(
             self.basis,
             alpha,

@@ -11,18 +11,18 @@ from trialsim.model.basis import Basis
 from trialsim.model.definition import Marker, Model, Observations
 from trialsim.model.kernels.jit import compile_lock
 from trialsim.model.posterior import FAMILIES, Posterior
-from trialsim.spec.analysis import Mcmc, Prior
+from trialsim.spec.analysis import Chains, Prior
 
 
 def sample_posterior(
-    model: Model, observations: Observations, mcmc: Mcmc, seed: int | Sequence[int]
+    model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
 ) -> Posterior:
     _compile(model.family)
     return _sample(model, observations, mcmc, seed)
 
 
 def _sample(
-    model: Model, observations: Observations, mcmc: Mcmc, seed: int | Sequence[int]
+    model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
 ) -> Posterior:
     basis = Basis.from_data(model, observations.markers)
     family = FAMILIES[model.family](model, observations, basis)
@@ -58,7 +58,7 @@ def _compile(family: str) -> None:
     observations = Observations(markers, patients % 2 == 0, outcome, patients % 5 > 0)
     model = Model(family, (Marker("x", 0, True),), False, Prior())
     with compile_lock():
-        posterior = _sample(model, observations, Mcmc(iter=12, warmup=2), 0)
+        posterior = _sample(model, observations, Chains(iter=12, warmup=2), 0)
         posterior.region(1, 0.0, 0.5).probability(markers)
         average = posterior.average_benefit(1, markers, np.ones(40))
         _ = average.interval(), average.rhat

@@ -12,12 +12,16 @@ from trialsim.model.kernels import structs
 from trialsim.model.kernels.structs import OUT, Moves, Terms
 
 # Menu entries for each marker or term; a sweep makes one move for every `_ENTRIES_PER_MOVE`.
-_SPLINE_JUMPS = 4
-_OTHER_JUMPS = 2
+_SPLINE_JUMPS = 8
+_OTHER_JUMPS = 3
 _SWAPS = 1
 _RESHAPES = 4
 _EXCHANGES = 1
 _ENTRIES_PER_MOVE = 3
+
+# The share of newborn splines whose knots come from the prior. The rest get none: that is the
+# likeliest choice, and its score is usually remembered.
+_BIRTHS_FROM_PRIOR = 0.4
 
 
 @dataclass(frozen=True)
@@ -115,14 +119,16 @@ def _size_prior(terms: int, rate: float) -> np.ndarray:
     return np.array([m * math.log(rate) + math.lgamma(terms - m + 1) for m in range(terms + 1)])
 
 
-def _knot_prior(candidates: list[int], rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """For each term: the log weight of one subset of k knots, and the distribution of k."""
+def _knot_prior(candidates: list[int], rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The knot prior and the newborn splines' proposal, as `Moves` holds them."""
     subset = np.zeros((len(candidates), max(candidates) + 1))
     cdf = np.ones_like(subset)
+    birth_weight = np.full((len(candidates), 2), -math.log(_BIRTHS_FROM_PRIOR))
     for term, count in enumerate(candidates):
         sizes = range(count + 1)
         poisson = np.array([k * math.log(rate) - math.lgamma(k + 1) for k in sizes])
         subset[term, : count + 1] = poisson - [math.log(math.comb(count, k)) for k in sizes]
-        chances = np.exp(poisson - poisson.max())
-        cdf[term, : count + 1] = np.cumsum(chances) / chances.sum()
-    return subset, cdf
+        poisson -= np.logaddexp.reduce(poisson)
+        cdf[term, : count + 1] = 1 - _BIRTHS_FROM_PRIOR * (1 - np.exp(poisson).cumsum())
+        birth_weight[term, 0] = poisson[0] - math.log(cdf[term, 0])
+    return subset, cdf, birth_weight

@@ -60,20 +60,18 @@ class Prior(Spec):
         return self
 
 
-class Mcmc(Spec):
-    """The chains at each look of a trial."""
+class Chains(Spec):
+    """The length and number of chains."""
 
     _WARMUP_DIVISOR: ClassVar[int] = 6
 
     iter: Whole = Field(
-        default=600,
+        default=300,
         ge=1,
         le=limits.ITERATIONS,
         description="Iterations of each chain, warm-up included.",
     )
-    warmup: Whole = Field(
-        default=100, ge=0, description="Iterations discarded; by default a sixth."
-    )
+    warmup: Whole = Field(default=50, ge=0, description="Iterations discarded; by default a sixth.")
     thin: Whole = Field(default=1, ge=1, description="Keep one iteration in this many.")
     chains: Whole = Field(default=1, ge=1, le=limits.CHAINS, description="Number of chains.")
     sigma_v: Positive | None = Field(default=None, description="fkbma's proposal scale; no effect.")
@@ -99,7 +97,25 @@ class Mcmc(Spec):
         return (self.iter - self.warmup) // self.thin
 
 
-class FitMcmc(Mcmc):
+class Mcmc(Chains):
+    """The chains at each look of a trial."""
+
+    long_iter: Whole = Field(
+        default=1800,
+        ge=0,
+        le=limits.ITERATIONS,
+        description="A look with mixed evidence is fitted again at this length, if it is longer.",
+    )
+
+    def lengthened(self) -> Chains | None:
+        """The chains for a look with mixed evidence; None if it keeps its first fit."""
+        if self.long_iter <= self.iter:
+            return None
+        warmup = self.warmup * self.long_iter // self.iter
+        return Chains(iter=self.long_iter, warmup=warmup, thin=self.thin, chains=self.chains)
+
+
+class FitMcmc(Chains):
     """The chains for a single fit, which can afford to be long."""
 
     _WARMUP_DIVISOR: ClassVar[int] = 2

@@ -144,7 +144,7 @@ class Design(Document):
                 f"the model has {width:,} coefficients and the limit is {limits.COEFFICIENTS:,}; "
                 "use fewer markers or a smaller analysis.prior.k_max",
             )
-        draws = mcmc.chains * mcmc.draws
+        draws = mcmc.chains * (mcmc.lengthened() or mcmc).draws
         if draws * width > limits.STORED_VALUES:
             raise KeyProblem(
                 ("analysis", "mcmc"),

@@ -13,6 +13,11 @@ from trialsim.trial.eligibility import Eligibility, enrichment_weights, membersh
 # 30 equal weights in 300 must not count as above 0.1 because of how their sum was rounded.
 ROUNDING = 1e-12
 
+# What counts as mixed evidence, on which a short chain's noise could turn the decision.
+_OVERWHELMING = 0.999
+_SHARE_WITH_INTERACTIONS = 0.1
+_NEAR_SUBSPACE_THRESHOLD = 0.08
+
 
 @dataclass(frozen=True, eq=False)
 class LookData:
@@ -59,6 +64,7 @@ class Decider:
         self.rules = tuple(design.rules(look) for look in range(len(design.schedule)))
         self._sign = design.outcome.sign
         self._analysis = design.analysis
+        self._long_chains = design.analysis.mcmc.lengthened()
         self._enrichment = design.enrichment
 
     def decide(
@@ -70,23 +76,48 @@ class Decider:
         known_memberships: Sequence[np.ndarray] = (),
     ) -> Decision:
         """See `decide`. `known_memberships` saves work, and changes no answer."""
-        rules = self.rules[look]
-        observations = data.analysed()
+        rules, observations = self.rules[look], data.analysed()
+        admitted = memberships(history, data.markers, known_memberships)
         posterior = sample_posterior(self.model, observations, self._analysis.mcmc, (seed, look))
+        decision = self._judge(rules, data, history, admitted, posterior)
+        if self._long_chains is None or not self._is_mixed(decision, data):
+            return decision
+        posterior = sample_posterior(self.model, observations, self._long_chains, (seed, look, 1))
+        return self._judge(rules, data, history, admitted, posterior)
 
+    def _is_mixed(self, decision: Decision, data: LookData) -> bool:
+        """This ignores the stopping thresholds, so that stored looks serve for any of them."""
+        if decision.prob_efficacy > _OVERWHELMING:
+            return False
+        varies = decision.posterior.effect_varies
+        if np.count_nonzero(varies) > _SHARE_WITH_INTERACTIONS * len(varies):
+            return True
+        if self.model.family == "continuous" or decision.region is None:
+            return False
+        # These outcomes' subspaces count draws, and a flat effect takes in everyone or no one.
+        distances = decision.region.probability(data.markers[:1]) - (1 - decision.region.alpha)
+        return bool((abs(distances) < _NEAR_SUBSPACE_THRESHOLD).any())
+
+    def _judge(
+        self,
+        rules: LookRules,
+        data: LookData,
+        history: Sequence[Eligibility],
+        admitted: Sequence[np.ndarray],
+        posterior: Posterior,
+    ) -> Decision:
         region, inside = None, np.ones(len(data.known), dtype=bool)
         if rules.alpha is not None:
             region = posterior.region(self._sign, rules.subspace_margin, rules.alpha)
             inside = region.contains(data.markers)
 
-        admitted = memberships(history, data.markers, known_memberships)
         weights = self._weights(data, history, admitted)
         weights_inside = weights * inside
         total = weights.sum()
         prevalence = float(weights_inside.sum() / total) if total else nan
 
         # With no outcome, or no event in a survival trial, the posterior is only the prior.
-        informed = bool(total) and (observations.event is None or bool(observations.event.any()))
+        informed = bool(total) and (data.event is None or bool(data.event[data.known].any()))
         too_small = region is not None and not prevalence > rules.min_prevalence + ROUNDING
         delta, prob_efficacy, prob_futility = None, nan, nan
         if informed and not too_small:

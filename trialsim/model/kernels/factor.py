@@ -10,22 +10,21 @@ from trialsim.model.kernels.structs import OUT, Array, Work
 
 
 @inlined
+def _term_code(term: int, mask: int) -> int:
+    return (mask << 12) + term + 1
+
+
+@inlined
 def term_key(term: int, mask: int) -> np.uint64:
     """A 64-bit hash (SplitMix64's), and 0 for a term that is out. A model's key is their XOR."""
     if mask == OUT:
         return np.uint64(0)
-    key = np.uint64((mask << 12) + term + 1) * np.uint64(0x9E3779B97F4A7C15)
+    # Without the offset, doubling a code would often just double its hash.
+    key = np.uint64(_term_code(term, mask)) * np.uint64(0x9E3779B97F4A7C15)
+    key += np.uint64(0xD1B54A32D192ED03)
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
-
-
-@inlined
-def model_key(masks: Array) -> np.uint64:
-    key = np.uint64(0)
-    for term in range(masks.size):
-        key ^= term_key(term, masks[term])
-    return key
 
 
 @inlined
@@ -85,11 +84,12 @@ def _spline_block(work: Work, masks: Array, term: int, other: int) -> np.uint64:
     """Where the cross-products of two spline terms' own columns are, computing them if need be."""
     blocks, maps = work.blocks, work.maps
     key = term_key(term, masks[term]) + np.uint64(2) * term_key(other, masks[other])
-    place = key & np.uint64(blocks.keys.size - 1)
+    place = key & np.uint64(blocks.codes.shape[0] - 1)
     block = blocks.values[place]
-    if blocks.keys[place] == key:
+    code, other_code = _term_code(term, masks[term]), _term_code(other, masks[other])
+    if blocks.codes[place, 0] == code and blocks.codes[place, 1] == other_code:
         return place
-    blocks.keys[place] = key
+    blocks.codes[place, 0], blocks.codes[place, 1] = code, other_code
     start, first = work.terms.start, work.factor.first
     slot, other_slot = map_slot(maps, masks[term]), map_slot(maps, masks[other])
     weights, bands = maps.weights[term, slot], maps.bands[term, slot]
@@ -107,12 +107,15 @@ def _spline_block(work: Work, masks: Array, term: int, other: int) -> np.uint64:
 @pasted
 def _assemble(work: Work, masks: Array) -> int:
     terms, first, lower = work.terms, work.factor.first, work.factor.lower
-    size = 0
+    active = work.factor.active
+    size, count = 0, 0
     for term in range(masks.size):
         first[term] = size
         mask = masks[term]
         if mask == OUT:
             continue
+        active[count] = term
+        count += 1
         if terms.degree[term] == 0:
             size += terms.start[term + 1] - terms.start[term]
         else:
@@ -121,13 +124,11 @@ def _assemble(work: Work, masks: Array) -> int:
                 build_map(terms, work.maps, term, mask)
     first[masks.size] = size
 
-    for term in range(masks.size):
-        if masks[term] == OUT:
-            continue
+    for rank in range(count):
+        term = active[rank]
         _project_term(work, term, masks[term], work.quadratic.score, lower[size])
-        for other in range(term + 1):
-            if masks[other] == OUT:
-                continue
+        for other_rank in range(rank + 1):
+            other = active[other_rank]
             if terms.degree[term] == 0:
                 for own in range(first[term + 1] - first[term]):
                     source = work.quadratic.gram[terms.start[term] + own]

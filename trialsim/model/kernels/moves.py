@@ -1,8 +1,7 @@
 """Reversible jumps between models.
 
 Each proposal writes its changes and returns how many there are (0 if it does not apply), its row
-in the tally, and the log of the knot priors' ratio times the proposal densities' ratio. A newborn
-spline draws its knots from their prior, so the two cancel.
+in the tally, and the log of the knot priors' ratio times the proposal densities' ratio.
 """
 
 import math
@@ -44,7 +43,7 @@ def _random_bit(rng: Generator, bits: int, count: int) -> int:
 
 
 @inner
-def _knots_from_prior(rng: Generator, cdf: Array, candidates: int) -> int:
+def _newborn_knots(rng: Generator, cdf: Array, candidates: int) -> int:
     mask = 0
     if candidates > 0:
         chance = rng.random()
@@ -77,8 +76,20 @@ def _change_level(
         change[0] = term
         change[1] = OUT
         if new > old:
-            change[1] = _knots_from_prior(rng, moves.knot_count_cdf[term], candidates[term])
+            change[1] = _newborn_knots(rng, moves.knot_count_cdf[term], candidates[term])
     return abs(new - old)
+
+
+@inlined
+def _births_and_deaths(moves: Moves, chain: Chain, count: int) -> float:
+    log_ratio = 0.0
+    for index in range(count):
+        term, new = chain.changes[index, 0], chain.changes[index, 1]
+        if new == OUT:
+            log_ratio -= moves.birth_weight[term, int(chain.masks[term] != 0)]
+        else:
+            log_ratio += moves.birth_weight[term, int(new != 0)]
+    return log_ratio
 
 
 @inlined
@@ -88,7 +99,8 @@ def _jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker:
     new = pick(rng, levels - 1)
     new += new >= old
     count = _change_level(rng, moves, candidates, chain.changes, marker, old, new)
-    return count, structs.TERM_BIRTH if new > old else structs.TERM_DEATH, 0.0
+    kind = structs.TERM_BIRTH if new > old else structs.TERM_DEATH
+    return count, kind, _births_and_deaths(moves, chain, count)
 
 
 @inlined
@@ -101,7 +113,7 @@ def _swap(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker:
     if theirs < _levels(moves, marker) and mine < _levels(moves, other):
         count = _change_level(rng, moves, candidates, chain.changes, marker, mine, theirs)
         count += _change_level(rng, moves, candidates, chain.changes[count:], other, theirs, mine)
-    return count, structs.TERM_SWAP, 0.0
+    return count, structs.TERM_SWAP, _births_and_deaths(moves, chain, count)
 
 
 @inlined

@@ -17,9 +17,8 @@ OUT = -1
 JUMP, SWAP, RESHAPE, EXCHANGE = range(4)
 
 # Rows of the tally of proposals and acceptances.
-TERM_BIRTH, TERM_DEATH, TERM_SWAP, KNOT_BIRTH, KNOT_DEATH, KNOT_MOVE, KNOT_EXCHANGE, EXACT = range(
-    8
-)
+TERM_BIRTH, TERM_DEATH, TERM_SWAP = range(3)
+KNOT_BIRTH, KNOT_DEATH, KNOT_MOVE, KNOT_EXCHANGE, EXACT = range(3, 8)
 MOVE_NAMES = (
     "term birth",
     "term death",
@@ -52,7 +51,8 @@ class Moves(NamedTuple):
     interaction: Array  # each marker's interaction term, or OUT
     size_prior: Array  # log prior of one model, by its number of optional terms
     knot_prior: Array  # log prior of one knot subset, by term and number of knots
-    knot_count_cdf: Array
+    knot_count_cdf: Array  # of the number of knots that a newborn term is given
+    birth_weight: Array  # log of prior over proposal for a newborn term, without and with knots
 
 
 class Maps(NamedTuple):
@@ -68,7 +68,7 @@ class Maps(NamedTuple):
 class Blocks(NamedTuple):
     """Recently used cross-products of two spline terms."""
 
-    keys: Array
+    codes: Array  # the two terms and their masks
     values: Array
     row: Array  # scratch
 
@@ -81,6 +81,7 @@ class Factor(NamedTuple):
 
     lower: Array
     first: Array  # each term's first own coefficient, then their number
+    active: Array  # scratch
 
 
 class Work(NamedTuple):
