@@ -14,7 +14,7 @@ ALPHA = "subspace.alpha"
 GRID = (0.005, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 _FEWEST_TRIALS = 200
-_REFINEMENTS = 5
+_REFINEMENTS = 6
 
 
 class AlphaSearch:
@@ -40,22 +40,25 @@ class AlphaSearch:
             if abs(self.errors[alpha] - aim) < 2 * self._noise(alpha, aim):
                 self._look(alpha, closer)
 
-        # Each turn returns, or runs an alpha on all the trials; few new alphas are allowed.
+        # This ends: each turn gives an alpha more trials, and few new alphas are allowed.
         added = 0
         while True:
             crossing = self._crossing(aim)
             best = crossing[0] if crossing else self._without_crossing(aim)
             if best is None:
                 return None
-            if crossing and added < _REFINEMENTS and not self._is_close(best, aim):
+            if crossing and not self._is_close(best, aim):
                 between = self._interpolate(*crossing, aim - standard_error(aim, full) / 2)
-                if between not in self.errors:
+                # Each new alpha that misses the aim casts more doubt on the ends that led to it.
+                if (doubtful := self._doubtful_end(crossing, aim, 1 + added)) is not None:
+                    best = doubtful
+                elif added < _REFINEMENTS and between not in self.errors:
                     added += 1
                     self._look(between, closer if added == 1 else full)
                     continue
             if self.trials[best] == full:
                 return best if self.errors[best] <= aim else None
-            self._look(best, full)
+            self._look(best, closer if self.trials[best] < closer else full)
 
     def _look(self, alpha: float, trials: int) -> None:
         if trials > self.trials.get(alpha, 0):
@@ -66,6 +69,12 @@ class AlphaSearch:
 
     def _is_close(self, alpha: float, aim: float) -> bool:
         return self.errors[alpha] >= aim - standard_error(aim, self._plan.trials)
+
+    def _doubtful_end(self, crossing: tuple[float, float], aim: float, z: float) -> float | None:
+        """The end with fewer trials, if its noise could hide which side of the aim it is on."""
+        rough, fine = sorted(crossing, key=self.trials.__getitem__)
+        near = abs(self.errors[rough] - aim) < z * self._noise(rough, aim)
+        return rough if near and self.trials[rough] < self.trials[fine] else None
 
     def _safe(self, aim: float) -> set[float]:
         """The alphas that meet the aim, less any lone dip that noise would explain."""

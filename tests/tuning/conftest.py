@@ -1,0 +1,30 @@
+import pytest
+
+from tests.study.clusters import in_process_client
+
+
+@pytest.fixture(scope="package")
+def client():
+    with in_process_client() as client:
+        yield client
+
+
+@pytest.fixture(scope="package")
+def quietly(client):
+    """The options that run a job on the tests' cluster."""
+    return {"client": client, "progress": False}
+
+
+@pytest.fixture
+def one_cluster(client, monkeypatch):
+    """Commands use the tests' cluster. The list grows each time that they would start one."""
+    from trialsim.study.cluster import connect
+
+    started = []
+
+    def borrow(**options):
+        started.append(options)
+        return connect(client=client)
+
+    monkeypatch.setattr("trialsim.study.tuning.runs.connect", borrow)
+    return started
