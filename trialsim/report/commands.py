@@ -1,9 +1,9 @@
 """The commands that a report quotes. They name only the files that it prints."""
 
 import shlex
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, groupby
+from operator import itemgetter
 
 from trialsim.report import spec_files
 from trialsim.report.subject import CALIBRATION_FILE, Subject
@@ -53,9 +53,10 @@ def calibrating_commands(subject: Subject, nulls: Sequence[str]) -> list[str]:
     out = f"{results_folder(subject)}/{free}"
     design = subject.design_files[subject.design.name]
     options = "--target", _USUAL_TARGET, "--seed", subject.seed, "--out", out
+    new_nulls = [null for null in nulls if null not in subject.scenario_files.values()]
     return [
         command("calibrate", design, *repeated("--null", nulls), *options),
-        adding_command(subject, f"{out}/design.yaml"),
+        adding_command(subject, f"{out}/design.yaml", *new_nulls),
     ]
 
 
@@ -76,7 +77,7 @@ def reproducing_commands(subject: Subject, report_file: str, title: str | None) 
 
 
 def scenario_paths(subject: Subject, names: Sequence[str]) -> list[str]:
-    if len(names) == len(subject.scenario_files):
+    if list(names) == list(subject.scenario_files):
         return [spec_files.SCENARIOS]
     return [subject.scenario_files[name] for name in names]
 
@@ -88,31 +89,34 @@ def simulate_command(
     return command("simulate", *designs, *repeated("--scenario", scenarios), *options)
 
 
-def adding_command(subject: Subject, design: str, scenario: str | None = None) -> str:
-    """Add a design's file to the results: under the main design's scenarios, or under a file."""
+def adding_command(subject: Subject, design: str, *new_scenarios: str) -> str:
+    """Simulate a design's file as the main design was, and under any new scenario files."""
     trials = _USUAL_TRIALS
     if subject.runs:
         trials = max(subject.runs.pairs[subject.design.name, name] for name in subject.scenarios)
-    scenarios = [scenario] if scenario else scenario_paths(subject, list(subject.scenarios))
+    scenarios = [*scenario_paths(subject, list(subject.scenarios)), *new_scenarios]
     return simulate_command(subject, [design], scenarios, trials)
 
 
 def _reproducing_simulations(subject: Subject) -> list[str]:
-    """As few commands as give every pair exactly its number of trials."""
+    """Begin every pair, in the folder's own order, and then extend those with more trials."""
     if subject.runs is None:
         return []
-    scenarios: dict[tuple[str, int], list[str]] = defaultdict(list)
-    for (design, scenario), trials in subject.runs.pairs.items():
-        scenarios[design, trials].append(scenario)
-    designs: dict[tuple[tuple[str, ...], int], list[str]] = defaultdict(list)
-    for (design, trials), names in scenarios.items():
-        designs[tuple(names), trials].append(subject.design_files[design])
-    return [
-        simulate_command(
-            subject,
-            [spec_files.DESIGNS] if len(files) == len(subject.design_files) else files,
-            scenario_paths(subject, names),
-            trials,
-        )
-        for (names, trials), files in designs.items()
+    counts = subject.runs.pairs
+    fewest, *larger = sorted(set(counts.values()))
+    commands = list(_simulations(subject, list(counts), fewest))
+    for trials in larger:
+        commands += _simulations(subject, [p for p in counts if counts[p] == trials], trials)
+    return commands
+
+
+def _simulations(subject: Subject, pairs: Sequence[tuple[str, str]], trials: int) -> Iterator[str]:
+    by_design = [
+        (subject.design_files[design], [scenario for _, scenario in own])
+        for design, own in groupby(pairs, key=itemgetter(0))
     ]
+    for scenarios, alike in groupby(by_design, key=itemgetter(1)):
+        files = [file for file, _ in alike]
+        if files == list(subject.design_files.values()):
+            files = [spec_files.DESIGNS]
+        yield simulate_command(subject, files, scenario_paths(subject, scenarios), trials)

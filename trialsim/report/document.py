@@ -19,9 +19,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Notice:
-    """A paragraph that the reader must not miss."""
+    """A paragraph that the reader must not miss. `missing` marks a part that lacks its runs."""
 
     text: str
+    missing: bool = False
 
 
 @dataclass(frozen=True)

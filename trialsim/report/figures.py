@@ -63,8 +63,9 @@ def _pair_panels(
         yield figure, {p: [x for x in grid[at] if x in runs.pairs] for at, p in panels.items()}
 
 
-def _share_axis(panel: Axes) -> None:
-    panel.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+def _share_axis(panel: Axes, panels: int) -> None:
+    ticks = np.linspace(0, 1, 3 if panels > 1 else 6)
+    panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 @style.styled
@@ -102,7 +103,7 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
                 panel.xaxis.set_major_formatter("{x:g}")
             else:
                 panel.set_xlim(0, 1.02)
-                _share_axis(panel)
+                _share_axis(panel, len(panels))
         names = [name for name in looks if name in drawn]
         add_legend(figure, [Line2D([], [], markersize=4, lw=1, **looks[n]) for n in names], names)
         figures.append(finished(figure))
@@ -111,7 +112,9 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
 
 @style.styled
 def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
-    most = max(runs.designs[design].max_patients for design in designs)
+    # Replacing dropouts takes a trial past its design's number.
+    most = max(runs.column(*pair, "sample_size").max() for pair in runs.pairs if pair[0] in designs)
+    most = max(most, *(runs.designs[design].max_patients for design in designs))
     step = most / _SIZE_BINS
 
     def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
@@ -169,7 +172,7 @@ def stop_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     for figure, panels in _pair_panels(runs, designs, "share of trials", draw):
         for panel in panels:
             panel.set_xlim(0, 1)
-            _share_axis(panel)
+            _share_axis(panel, len(panels))
         reasons = [reason for reason in STOP_NAMES if reason in seen]
         handles = [Patch(color=_STOP_COLOURS[reason][0]) for reason in reasons]
         number = Line2D([], [], linestyle="")

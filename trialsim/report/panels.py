@@ -119,7 +119,7 @@ def row_panels(
             panel.set_title(headings[at], fontsize=8)
             panel.set_yticks(range(len(rows)), [] if place % columns else names)
             panel.set_ylim(len(rows) - 0.5, -0.5)
-            panel.tick_params(axis="y", length=0)
+            panel.tick_params(axis="y", length=0, pad=5)
             if place + columns >= len(panels):
                 panel.set_xlabel(axis_label, fontsize=8)
         yield figure, panels

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from itertools import accumulate
 from typing import Any
 
 import docx
@@ -28,21 +29,24 @@ _A4 = Mm(210), Mm(297)
 _NAVY, _BLACK, _GREY = "12405F", "222222", "555555"
 # Size, colour, and space before and after, in points.
 _STYLES = {
-    "Normal": (10, _BLACK, 0, 6),
+    "Normal": (9.5, _BLACK, 0, 6),
     "Title": (20, _NAVY, 0, 4),
     "Subtitle": (10.5, _GREY, 0, 10),
     "Heading 1": (14, _NAVY, 18, 6),
     "Heading 2": (11.5, _NAVY, 12, 4),
     "Caption": (9, _BLACK, 8, 4),
-    "Notice": (10, _BLACK, 4, 8),
-    "Table Text": (8.5, _BLACK, 1.5, 1.5),
-    "Table Number": (8.5, _BLACK, 1.5, 1.5),
+    "Notice": (9.5, _BLACK, 4, 8),
+    "Table Text": (8, _BLACK, 1.5, 1.5),
+    "Table Number": (8, _BLACK, 1.5, 1.5),
     "Table Note": (8, _GREY, 3, 10),
     "File Name": (9, _BLACK, 6, 2),
     "Code": (8, _BLACK, 0, 8),
 }
 # A table with more rows may break across pages.
 _ROWS_KEPT_TOGETHER = 24
+_CELL_MARGIN = Inches(0.04)
+# Inches for a letter in a table, and for a bold one, in the widest font that may stand in for ours.
+_LETTER, _BOLD_LETTER = 0.066, 0.08
 _LONGEST_PROPERTY = 255
 
 
@@ -108,7 +112,7 @@ def _set_up(word: Any, document: Document) -> None:
                 added.element.get_or_add_pPr().append(_shading(fills[name]))
         style = word.styles[name]
         style.element.get_or_add_rPr()._remove_rFonts()
-        style.font.name = "Courier New" if name == "Code" else "Calibri"
+        style.font.name = "Courier New" if name == "Code" else "Arial"
         style.font.size, style.font.color.rgb = Pt(size), RGBColor.from_string(colour)
         style.font.italic = False
         spacing = style.paragraph_format
@@ -144,6 +148,8 @@ def _add_picture(word: Any, number: str, picture: Picture) -> None:
     paragraph.paragraph_format.keep_with_next = True
     paragraph.paragraph_format.space_after = Pt(0)
     shape = paragraph.add_run().add_picture(io.BytesIO(picture.png), width=Inches(picture.width))
+    for side in "TBLR":
+        shape._inline.set(f"dist{side}", "0")
     shape._inline.docPr.set("descr", visible(picture.caption))
     caption = _add_caption(word, "Figure", number, picture.caption).paragraph_format
     caption.space_before, caption.space_after, caption.keep_together = Pt(2), Pt(10), True
@@ -159,6 +165,9 @@ def _add_table(word: Any, number: str, content: Table) -> None:
     for edge, colour in (("top", "666666"), ("bottom", "666666"), ("insideH", "D9DDE0")):
         borders.append(_element(edge, val="single", sz=4, space=0, color=colour))
     table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(borders)
+    margins = _element("tblCellMar")
+    margins.extend(_element(side, w=_CELL_MARGIN.twips, type="dxa") for side in ("left", "right"))
+    table._tbl.tblPr.find(qn("w:tblLayout")).addnext(margins)
 
     # Looking a style up by name for each of several thousand cells would take seconds.
     text_style, number_style = (
@@ -184,16 +193,20 @@ def _add_table(word: Any, number: str, content: Table) -> None:
 
 
 def _widths(table: Table) -> list[float]:
-    """Inches for each column: room for its longest word or number, and the rest as it is needed."""
-    least, wanted = [], []
+    """Inches for each column. Numbers and headings' words stay whole first, then other words."""
+    stages = []
     for at, (heading, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
-        pieces = cells if at >= table.text_columns else " ".join(cells).split()
-        longest = max(map(len, [*heading.split(), *pieces]), default=0)
-        least.append(0.18 + 0.064 * min(longest, 26))
-        wanted.append(max(least[-1], 0.18 + 0.064 * min(max(map(len, [heading, *cells])), 70)))
-    spare, wishes = PAGE_WIDTH - sum(least), sum(wanted) - sum(least)
-    share = min(max(spare / wishes, 0), 1) if wishes else 0
-    widths = [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
+        words = _LETTER * min(max(map(len, " ".join(cells).split()), default=0), 26)
+        whole = _LETTER * min(max(map(len, cells), default=0), 70)
+        needed = _BOLD_LETTER * max(map(len, heading.split()), default=0)
+        needed = max(needed, whole if at >= table.text_columns else min(words, 0.8))
+        wishes = [needed, words, whole, _BOLD_LETTER * len(heading)]
+        stages.append([2 * _CELL_MARGIN.inches + wish for wish in accumulate(wishes, max)])
+    widths, *wider = (list(stage) for stage in zip(*stages, strict=True))
+    for wanted in wider:
+        if (extra := sum(wanted) - sum(widths)) > 0:
+            share = min(max((PAGE_WIDTH - sum(widths)) / extra, 0), 1)
+            widths = [now + share * (wish - now) for now, wish in zip(widths, wanted, strict=True)]
     return [width * PAGE_WIDTH / sum(widths) for width in widths]
 
 

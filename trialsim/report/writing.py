@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from trialsim.errors import InputError
-from trialsim.report.document import Block, Document, Heading
+from trialsim.report.document import Block, Document, Heading, Notice
 from trialsim.report.html import render_html
 from trialsim.report.parts.calibration import calibration_part
 from trialsim.report.parts.characteristics import characteristics_part, estimation_part
-from trialsim.report.parts.common import Missing
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.convergence import convergence_part
 from trialsim.report.parts.design import design_part
@@ -72,7 +71,7 @@ def build_document(subject: Subject, report_file: str, title: str | None) -> Doc
         heading, *blocks = part(subject)
         assert isinstance(heading, Heading)
         body += [heading, *blocks]
-        if any(isinstance(block, Missing) for block in blocks):
+        if any(isinstance(block, Notice) and block.missing for block in blocks):
             incomplete.append(heading.text)
     blocks = [
         *summary_part(subject, incomplete),

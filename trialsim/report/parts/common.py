@@ -1,7 +1,6 @@
 """What the parts of a report share."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
@@ -21,17 +20,13 @@ IN_BRACKETS = "Monte Carlo standard errors are in brackets."
 _DPI = 170
 
 
-@dataclass(frozen=True)
-class Missing(Notice):
-    """The notice of a part whose runs are missing. The summary lists these."""
-
-
 def missing(cause: str, command: str, *files: Code) -> Blocks:
     """Say what is missing, and the command that supplies it with any new file that it reads."""
     saving = "save the file below and run" if files else "run"
-    yield Missing(
+    yield Notice(
         f"Missing: {cause}. To supply it, {saving} what follows, then write the report again. "
-        "The appendix holds the specs; your own copies of them do as well."
+        "The appendix holds the specs; your own copies of them do as well.",
+        missing=True,
     )
     yield from files
     yield Code(command)

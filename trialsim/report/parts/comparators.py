@@ -14,7 +14,7 @@ from trialsim.report.wording import ABSENT, interval, with_error
 
 _PAIRED = (
     "In a given trial every design meets the same candidates, so differences are paired by trial "
-    "and are more precise than the separate estimates suggest."
+    "and are usually more precise than separate estimates would be."
 )
 
 

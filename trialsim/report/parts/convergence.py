@@ -15,12 +15,18 @@ _TOLERATED_SHARE = 0.1
 def convergence_part(subject: Subject) -> Blocks:
     design, mcmc = subject.design, subject.design.analysis.mcmc
     kept = "every later one is kept" if mcmc.thin == 1 else f"one in {mcmc.thin:,} is then kept"
+    again = ""
+    if longer := mcmc.lengthened():
+        again = (
+            f" A look whose evidence is mixed is fitted again with {longer.iter:,} iterations, of "
+            f"which {longer.warmup:,} are discarded, and that fit decides."
+        )
     yield Heading("MCMC settings and convergence")
     yield Paragraph(
         "The posterior is sampled by reversible-jump Markov chain Monte Carlo. Each fit runs "
         f"{counted(mcmc.chains, 'chain')} of {mcmc.iter:,} iterations. The first {mcmc.warmup:,} "
-        f"are discarded and {kept}, which gives {mcmc.chains * mcmc.draws:,} draws. The operating "
-        "characteristics are those of these settings, so they include the chains' own noise."
+        f"are discarded and {kept}, which gives {mcmc.chains * mcmc.draws:,} draws.{again} The "
+        "operating characteristics are those of these settings, so they include the chains' noise."
     )
     if (runs := subject.runs) is None:
         yield from missing_runs(subject)

@@ -165,7 +165,8 @@ def _steps(design: Design) -> Iterator[str]:
     looks = _numbered(design)
 
     def margin(among: Numbered, key: str) -> str:
-        return _by_look(among, lambda rules: margin_text(design.outcome, getattr(rules, key)))
+        text = _by_look(among, lambda rules: margin_text(design.outcome, getattr(rules, key)))
+        return f"a margin of {text}," if " at look" in text else text
 
     def threshold(among: Numbered, key: str) -> str:
         return _by_look(among, lambda rules: exact(getattr(rules, key)))
@@ -174,8 +175,8 @@ def _steps(design: Design) -> Iterator[str]:
         yield "Delta is the mean benefit of all the analysed patients. No subgroup is sought."
     else:
         yield (
-            "The effective subspace is found. It holds the patients whose benefit exceeds "
-            f"{margin(looks, 'subspace_margin')}, with a posterior probability above "
+            "The effective subspace is found. It holds the patients for whom the posterior "
+            f"probability that the benefit exceeds {margin(looks, 'subspace_margin')} is above "
             f"{_by_look(looks, _certainty)}."
         )
         stopping = [look for look in looks if look[1].stop]
@@ -186,8 +187,8 @@ def _steps(design: Design) -> Iterator[str]:
         yield "Delta is the mean benefit of the analysed patients in the subspace."
     if testing := [look for look in looks if _tests_efficacy(look[1])]:
         yield (
-            f"{_at(design, testing)} trial stops for efficacy if Delta exceeds "
-            f"{margin(testing, 'efficacy_margin')}, with a posterior probability above "
+            f"{_at(design, testing)} trial stops for efficacy if the posterior probability that "
+            f"Delta exceeds {margin(testing, 'efficacy_margin')} is above "
             f"{threshold(testing, 'efficacy_probability')}. This is a success."
         )
     else:
@@ -197,8 +198,8 @@ def _steps(design: Design) -> Iterator[str]:
         if not design.futility.binding:
             binding = "non-binding: the type I error is computed as if it were ignored"
         yield (
-            f"{_at(design, testing)} trial stops for futility if Delta is below "
-            f"{margin(testing, 'futility_margin')}, with a posterior probability above "
+            f"{_at(design, testing)} trial stops for futility if the posterior probability that "
+            f"Delta is below {margin(testing, 'futility_margin')} is above "
             f"{threshold(testing, 'futility_probability')}. This rule is {binding}."
         )
     else:

@@ -1,0 +1,59 @@
+import pytest
+
+from tests.report.tools import AWKWARD
+from tests.study import specs
+from tests.study.clusters import in_process_client
+from trialsim.study.calibration import calibrate
+from trialsim.study.simulate import simulate
+
+
+@pytest.fixture(scope="session")
+def client():
+    with in_process_client() as connected:
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def run(client):
+    def run(out, designs, scenarios, trials=30):
+        options = {"seed": 5, "client": client, "progress": False}
+        return simulate(designs, scenarios, trials=trials, out=out, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def study(run, client, tmp_path_factory):
+    """A calibrated design after two rivals and before a second prior, with uneven trial counts."""
+    folder = tmp_path_factory.mktemp("study") / "runs"
+    scenarios = [specs.scenario(), specs.scenario("flat", effect=0)]
+    design = specs.design(futility={"probability": 0.6, "binding": False})
+    options = {"target": 0.4, "trials": 40, "seed": 2, "client": client, "progress": False}
+    tuned = calibrate(design, scenarios[1], out=folder / "calibration", **options).design
+    assert tuned is not None
+    wider = specs.design("wider", futility=design.futility, analysis={"prior": {"sigma_B": 3}})
+    lax = specs.all_comers("lax", efficacy={"probability": 0.05})
+    run(folder, [specs.all_comers(), lax, tuned, wider], scenarios, trials=20)
+    return run(folder, [specs.all_comers(), tuned], scenarios, trials=30)
+
+
+@pytest.fixture(scope="session")
+def awkward(run, tmp_path_factory):
+    """Names that are code to something, with some pairs not run."""
+    script, formula, maths, hidden, template, japanese, dash = AWKWARD
+    population = {
+        maths: {"distribution": "uniform"},
+        hidden: {"distribution": "bernoulli", "p": 0.5},
+    }
+    markers = {"continuous": [maths], "binary": [hidden]}
+    designs = [
+        specs.design(name, markers=markers, description=f"{template}\x7f {script}")
+        for name in (dash, hidden, formula)
+    ]
+    scenarios = [
+        specs.scenario(name, population=population, control=0, effect=effect)
+        for name, effect in ((script, 0), (template, 1), (japanese, f"2 * {hidden}"))
+    ]
+    folder = tmp_path_factory.mktemp("awkward") / "-my runs"
+    run(folder, designs[:2], scenarios, trials=3)
+    return run(folder, designs[2], scenarios[1], trials=3)

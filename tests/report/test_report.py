@@ -1,0 +1,270 @@
+import math
+import shutil
+import zipfile
+
+import docx
+import pytest
+
+from tests.report.tools import AWKWARD, Page, headings, tables, text_of
+from tests.study import specs
+from trialsim import InputError, TrialsimWarning, calibrate, write_report
+from trialsim.report.document import Document, Paragraph, Picture, Table
+from trialsim.report.html import render_html
+from trialsim.report.parts import common
+from trialsim.report.parts.calibration import calibration_part
+from trialsim.report.parts.characteristics import characteristics_part, estimation_part
+from trialsim.report.parts.comparators import comparators_part, prior_part
+from trialsim.report.parts.examples import choose_examples, examples_part
+from trialsim.report.parts.scenarios import scenarios_part
+from trialsim.report.subject import find_subject
+from trialsim.report.word import render_word
+from trialsim.report.writing import build_document
+
+TUNED = "enrich-tuned"
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Drawing takes most of a report's time, and these tests read only its words."""
+    monkeypatch.setattr(common, "figure_bytes", lambda *_, **__: b"")
+
+
+@pytest.fixture
+def run_quoted(run_cli, client):
+    """Run a command that a report quotes."""
+
+    def run(words):
+        cluster = ["--scheduler", client.scheduler.address]
+        outcome = run_cli(*words, *(cluster if words[0] in ("simulate", "calibrate") else []))
+        assert outcome.code == 0, outcome.out + outcome.err
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def document(study):
+    return build_document(find_subject(study, None, None), "report.html", None)
+
+
+def test_a_complete_report_has_every_part_and_credits_the_method(document):
+    parts = [b.text for n, b in document.numbered() if n.isdigit() and hasattr(b, "level")]
+    assert parts == [
+        "Summary",
+        "The design",
+        "Model and priors",
+        "Scenarios",
+        "Calibration",
+        "Operating characteristics",
+        "Bias and coverage",
+        "Comparison with simpler designs",
+        "Sensitivity to the prior",
+        "Example trials",
+        "MCMC settings and convergence",
+        "Seeds, versions and commands",
+        "Appendix: the specs in full",
+    ]
+    text = text_of(document.blocks)
+    assert "doi:10.1093/biomtc/ujae141" in text
+    assert "Missing" not in text
+
+
+def test_the_quoted_commands_make_the_same_page_in_an_empty_folder(
+    study, document, tmp_path, monkeypatch, run_quoted
+):
+    (tmp_path / "first.html").write_bytes(render_html(document))
+    page = Page(tmp_path / "first.html")
+    assert str(study.path.parent) not in page.text
+    page.save_files(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    replay, *reproducing = page.commands
+    for words in [*reproducing, replay]:
+        run_quoted(words)
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+
+
+def test_the_commands_of_missing_parts_complete_the_report(
+    run, tmp_path, monkeypatch, run_quoted, blank_pictures
+):
+    monkeypatch.chdir(tmp_path)
+    run("runs", specs.all_comers(), specs.scenario(), trials=4)
+    page = Page(write_report("runs", "report.html"))
+    assert page.text.count("Missing:") == 4
+    assert "This report is incomplete" in page.text
+    page.save_files(tmp_path)
+    for words in page.commands[:5]:
+        small = ["--target", "0.45", "--trials", "40"] if words[0] == "calibrate" else []
+        run_quoted(words + small)
+    page = Page(write_report("runs", "report.html"))
+    assert "The design all-comers-tuned has" in page.text
+    assert "Missing:" not in page.text
+
+
+def test_designs_go_to_their_parts(study, blank_pictures):
+    subject = find_subject(study.path, None, None)
+    assert subject.design.name == TUNED
+    simpler, priors = list(comparators_part(subject)), list(prior_part(subject))
+    assert headings(simpler)[1:] == ["all-comers", "lax"]
+    assert "Do not compare this design's power" in text_of(simpler)
+    assert headings(priors)[1:] == ["wider"]
+    assert "analysis.prior.sigma_B is 3 instead of 1" in text_of(priors)
+    assert "Its efficacy threshold differs too" in text_of(priors)
+
+
+def test_tables_hold_the_numbers_of_the_stored_trials(study, blank_pictures):
+    subject = find_subject(study, None, None)
+    errors, power, *_ = tables(characteristics_part(subject))
+    null, other = study.trials(TUNED, "flat"), study.trials(TUNED, "slope")
+    assert errors.rows[0][2].startswith(f"{null['success_ignoring_futility'].mean():.3f} (")
+    rate = other["success"].mean()
+    assert power.rows[0][:3] == [
+        "slope",
+        "30",
+        f"{rate:.3f} ({(rate * (1 - rate) / 30) ** 0.5:.3f})",
+    ]
+    (estimates,) = tables(estimation_part(subject))
+    bias = (other["delta_mean"] - other["true_delta"]).mean()
+    assert float(estimates.rows[0][4].split()[0]) == pytest.approx(bias, abs=0.005)
+
+
+def test_examples_are_the_first_trials_of_their_kinds(study):
+    trials = study.trials(TUNED, "slope")
+    chosen = {
+        kind: (s, t) for s, t, kind in choose_examples(find_subject(study, None, None).runs, TUNED)
+    }
+    early = trials[trials["success"] & (trials["stop_look"] == 1)]["trial"].min()
+    assert chosen["a success at the first look"] == ("slope", early)
+    assert chosen["a null"] == ("flat", 0)
+
+
+def test_another_designs_calibration_is_not_shown(study):
+    with pytest.warns(TrialsimWarning, match="did not tune design 'wider'"):
+        subject = find_subject(study, "wider", None)
+    text = text_of(calibration_part(subject))
+    assert "differs from this design in analysis.prior.sigma_B and efficacy.probability" in text
+    assert "--out runs/calibration-2" in text
+    assert "is met" not in text
+
+
+def test_a_calibration_elsewhere_is_used_only_when_it_is_named(study, tmp_path):
+    shutil.copytree(study.path, tmp_path / "runs", ignore=shutil.ignore_patterns("calibration"))
+    assert find_subject(tmp_path / "runs", None, None).design.name == "all-comers"
+    named = find_subject(tmp_path / "runs", None, study.path / "calibration")
+    assert (named.design.name, named.calibration.met) == (TUNED, True)
+
+
+def test_a_calibration_folder_gives_a_report_that_asks_for_the_rest(
+    study, tmp_path, monkeypatch, run_quoted, blank_pictures
+):
+    shutil.copytree(study.path / "calibration", tmp_path / "tuning")
+    monkeypatch.chdir(tmp_path)
+    page = Page(write_report("tuning", "first.html"))
+    assert "The target of 0.4 is met" in page.text
+    page.save_files(tmp_path)
+    simulate, report = page.commands[:2]
+    run_quoted([*simulate, "--trials", "3"])
+    run_quoted(report)
+    text = Page("report.html").text
+    assert "The target of 0.4 is met" in text
+    assert "outside its calibration" not in text
+
+
+def test_a_failed_calibration_is_shown_as_failed(client, tmp_path, blank_pictures):
+    null = specs.scenario(effect=0)
+    options = {"target": 0.05, "trials": 70, "seed": 1, "client": client, "progress": False}
+    design = specs.all_comers(
+        efficacy={"probability": 0.001}, looks=[30], subspace={"alpha": 0.3, "margin": -50}
+    )
+    assert not calibrate(design, null, parameter="subspace.alpha", out=tmp_path, **options).met
+    text = text_of(calibration_part(find_subject(tmp_path, None, None)))
+    assert "out of the reach of subspace.alpha" in text
+    assert "as it was before tuning" in text
+
+
+def test_binary_truth_is_shown_as_odds_ratios_and_risk_differences(run, tmp_path, blank_pictures):
+    design = specs.all_comers(outcome={"type": "binary", "better": "lower"})
+    scenario = specs.scenario(control="log(0.5 / 0.5)", effect="log(0.25) * Z")
+    subject = find_subject(run(tmp_path, design, scenario, trials=2), None, None)
+    # In the 40% with Z = 1 the risk falls from 0.5 to 0.2.
+    expected = [0.4, 0.25**0.4, 0.25, -0.3 * 0.4, -0.3]
+    row = tables(scenarios_part(subject))[1].rows[0]
+    assert list(map(float, row[1:])) == pytest.approx(expected, abs=0.011)
+
+
+def test_survival_examples_show_hazard_ratios_and_the_course(run, tmp_path, blank_pictures):
+    design = specs.design(outcome="survival", accrual={"rate": 10})
+    scenario = specs.scenario(effect="log(0.2)", hazard={"median": 5})
+    results = run(tmp_path, design, scenario, trials=2)
+    subject = find_subject(results, None, None)
+    _, trial, _ = next(choose_examples(subject.runs, design.name))
+    look = results.looks().query(f"trial == {trial}").iloc[0]
+    cell = {row[0]: row[1] for row in tables(examples_part(subject))[0].rows}
+    shown = cell["Hazard ratio (95% interval)"].replace("(", "").replace(")", "").split()
+    expected = [math.exp(-look[f"delta_{end}"]) for end in ("mean", "upper", "lower")]
+    assert [float(shown[at]) for at in (0, 1, 3)] == pytest.approx(expected, rel=0.01)
+    text = text_of(characteristics_part(subject))
+    for column in ("Duration", "Events", "Screen failures", "Randomised who could not benefit"):
+        assert column in text
+
+
+def test_awkward_names_stay_text_in_the_page_and_in_word(
+    awkward, tmp_path, monkeypatch, run_quoted
+):
+    title = "</title><b>\x00\x0b\u202e"
+    document = build_document(find_subject(awkward, None, None), "report.html", title)
+    (tmp_path / "a.html").write_bytes(render_html(document))
+    (tmp_path / "a.docx").write_bytes(render_word(document))
+    page, word = Page(tmp_path / "a.html"), docx.Document(tmp_path / "a.docx")
+    cells = [cell.text for table in word.tables for row in table.rows for cell in row.cells]
+    for text in (page.text, " ".join([*(p.text for p in word.paragraphs), *cells])):
+        assert [name for name in AWKWARD if name not in text] == []
+        assert "</title><b>\\x00\\x0b\\u202e" in text
+    assert "script" not in [tag for tag, _ in page.tags]
+    links = [
+        value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
+    ]
+    assert links
+    assert all(link.startswith(("#", "data:")) for link in links)
+
+    page.save_files(tmp_path)
+    assert all(name.startswith("specs/") and ".." not in name for name in page.files)
+    monkeypatch.chdir(tmp_path)
+    for words in [*page.commands[-3:-1], next(w for w in page.commands if w[0] == "replay")]:
+        run_quoted(words)
+    assert (tmp_path / "-my runs/summary.csv").read_bytes() == (
+        awkward.path / "summary.csv"
+    ).read_bytes()
+
+
+def test_word_file_has_real_styles_and_no_date(document, tmp_path):
+    picture = next(block for block in document.blocks if isinstance(block, Picture))
+    blocks = [*document.blocks[:1], Paragraph("Text"), Table("Cap", ["a"], [["b"]]), picture]
+    content = render_word(Document("Title", "Subtitle", blocks))
+    (tmp_path / "a.docx").write_bytes(content)
+    word = docx.Document(tmp_path / "a.docx")
+    styles = [paragraph.style.name for paragraph in word.paragraphs]
+    assert styles[:5] == ["Title", "Subtitle", "Heading 1", "Normal", "Caption"]
+    assert [len(row._tr.xpath("w:trPr/w:tblHeader")) for row in word.tables[0].rows] == [1, 0]
+    assert 'w:instr="PAGE"' in word.sections[0].footer._element.xml
+    assert len(word.inline_shapes) == 1
+    assert word.core_properties.created is None
+    with zipfile.ZipFile(tmp_path / "a.docx") as archive:
+        assert {entry.date_time[0] for entry in archive.infolist()} == {1980}
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "message"),
+    [
+        ("summary.csv", {}, "must end in .html or .docx"),
+        ("folder.html", {}, "is a folder"),
+        ("kept.html", {"design": "wide"}, "did you mean 'wider'"),
+        ("kept.html", {"calibration": "nowhere"}, "is not a calibration folder"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_written(study, tmp_path, out, options, message):
+    (tmp_path / "folder.html").mkdir()
+    for name in ("summary.csv", "kept.html"):
+        (tmp_path / name).write_text("mine")
+    before = specs.snapshot(tmp_path)
+    with pytest.raises(InputError, match=message):
+        write_report(study, tmp_path / out, **options)
+    assert specs.snapshot(tmp_path) == before

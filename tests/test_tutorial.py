@@ -1,0 +1,48 @@
+"""The tutorial's commands, run as they are written but with few trials."""
+
+import re
+import shlex
+from pathlib import Path
+
+import docx
+
+from tests.study.clusters import in_process_client
+
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
+
+# So few trials could not confirm the tutorial's own target.
+SMALL = {"simulate": {"--trials": "5"}, "calibrate": {"--trials": "60", "--target": "0.3"}}
+
+
+def tutorial_commands():
+    for block in re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL):
+        yield from map(shlex.split, block.replace("\\\n", " ").splitlines())
+
+
+def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(run_cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = []
+    with in_process_client() as client:
+        for program, name, *arguments in tutorial_commands():
+            assert program == "trialsim"
+            for option, value in SMALL.get(name, {}).items():
+                arguments[arguments.index(option) + 1] = value
+            if name in SMALL:
+                arguments += ["--scheduler", client.scheduler.address]
+            outcome = run_cli(name, *arguments)
+            assert outcome.code == 0, outcome.out + outcome.err
+            done.append(name)
+
+    assert done == ["init", "simulate", "calibrate", "simulate", "compare", "report", "report"]
+    assert (tmp_path / "runs/final/compare/power.png").is_file()
+    assert (tmp_path / "runs/final/compare/subspace.png").is_file()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    word = "\n".join(paragraph.text for paragraph in docx.Document("report.docx").paragraphs)
+    for text in (page, word):
+        assert "The design study-1-default-prior-tuned has" in text
+        assert "Confirmation on fresh trials" in text
+        assert "Missing:" not in text
+        assert str(tmp_path) not in text
+        simpler, prior = text.split("Sensitivity to the prior")[-2:]
+        assert "study-1-all-comers minus the main design" in simpler
+        assert "study-1-published-prior minus the main design" in prior
