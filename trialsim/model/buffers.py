@@ -60,6 +60,7 @@ def new_chain(space: Space) -> Chain:
     return Chain(
         masks=np.empty(terms, dtype=np.int64),
         before=np.empty(terms, dtype=np.int64),
+        rough=np.empty(terms, dtype=np.int64),
         changes=np.empty((4, 2), dtype=np.int64),
         noise=np.empty(space.width),
         own=np.empty(space.width),

@@ -6,9 +6,10 @@ from numpy.random import Generator
 
 from trialsim.model.kernels.factor import colour, expand, factorise, log_evidence
 from trialsim.model.kernels.jit import entry, inlined, pasted
-from trialsim.model.kernels.moves import accepts, copy_into, disperse, sweep
+from trialsim.model.kernels.moves import accepts, copy_into, disperse
 from trialsim.model.kernels.reference import by_reference
 from trialsim.model.kernels.structs import EXACT, Chain, Draws, Memo, Moves, Work
+from trialsim.model.kernels.sweep import sweep
 
 
 @inlined

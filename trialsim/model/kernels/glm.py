@@ -17,9 +17,10 @@ from trialsim.model.kernels.factor import (
     solve_forward,
 )
 from trialsim.model.kernels.jit import entry, inlined, inner, pasted, vectorised
-from trialsim.model.kernels.moves import accepts, copy_into, disperse, pick, sweep
+from trialsim.model.kernels.moves import accepts, copy_into, disperse, pick
 from trialsim.model.kernels.reference import by_reference
 from trialsim.model.kernels.structs import EXACT, Array, Chain, Draws, Memo, Moves, Patients, Work
+from trialsim.model.kernels.sweep import sweep
 
 _SETTLING_SWEEPS = 30
 

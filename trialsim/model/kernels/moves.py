@@ -1,4 +1,4 @@
-"""Reversible jumps between models.
+"""Proposals of other models.
 
 Each proposal writes its changes and returns how many there are (0 if it does not apply), its row
 in the tally, and the log of the knot priors' ratio times the proposal densities' ratio.
@@ -6,14 +6,12 @@ in the tally, and the log of the knot priors' ratio times the proposal densities
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
 from trialsim.model.kernels import structs
-from trialsim.model.kernels.factor import factorise, log_evidence, term_key
-from trialsim.model.kernels.jit import inlined, inner, pasted
+from trialsim.model.kernels.jit import inlined, inner
 from trialsim.model.kernels.splines import count_knots
-from trialsim.model.kernels.structs import OUT, Array, Chain, Memo, Moves, Work
+from trialsim.model.kernels.structs import OUT, Array, Chain, Moves
 
 Proposal = tuple[int, int, float]
 
@@ -93,7 +91,7 @@ def _births_and_deaths(moves: Moves, chain: Chain, count: int) -> float:
 
 
 @inlined
-def _jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int) -> Proposal:
+def jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int) -> Proposal:
     """Take a marker straight to any other level."""
     old, levels = _level(moves, chain.masks, marker), _levels(moves, marker)
     new = pick(rng, levels - 1)
@@ -104,10 +102,10 @@ def _jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker:
 
 
 @inlined
-def _swap(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int) -> Proposal:
+def swap(
+    rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int, other: int
+) -> Proposal:
     """Trade two markers' levels: correlated markers rarely enter or leave one at a time."""
-    other = pick(rng, moves.interaction.size - 1)
-    other += other >= marker
     mine, theirs = _level(moves, chain.masks, marker), _level(moves, chain.masks, other)
     count = 0
     if theirs < _levels(moves, marker) and mine < _levels(moves, other):
@@ -117,7 +115,7 @@ def _swap(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker:
 
 
 @inlined
-def _reshape(rng: Generator, moves: Moves, candidates: Array, chain: Chain, term: int) -> Proposal:
+def reshape(rng: Generator, moves: Moves, candidates: Array, chain: Chain, term: int) -> Proposal:
     """Add, remove or move one knot."""
     mask = chain.masks[term]
     if mask == OUT:
@@ -148,7 +146,7 @@ def _reshape(rng: Generator, moves: Moves, candidates: Array, chain: Chain, term
 
 
 @inlined
-def _exchange(moves: Moves, chain: Chain, marker: int) -> Proposal:
+def exchange(moves: Moves, chain: Chain, marker: int) -> Proposal:
     """Trade the knots of a marker's main term and interaction: either can explain a bend."""
     main, interaction = marker + 1, moves.interaction[marker]
     if chain.masks[interaction] == OUT or chain.masks[interaction] == chain.masks[main]:
@@ -156,71 +154,6 @@ def _exchange(moves: Moves, chain: Chain, marker: int) -> Proposal:
     chain.changes[0, 0], chain.changes[0, 1] = main, chain.masks[interaction]
     chain.changes[1, 0], chain.changes[1, 1] = interaction, chain.masks[main]
     return 2, structs.KNOT_EXCHANGE, 0.0
-
-
-@inlined
-def _toggle(chain: Chain, count: int) -> tuple[np.uint64, int]:
-    """Apply the changes, or undo them if applied. Return the change in the key and in size."""
-    key, growth = np.uint64(0), 0
-    for index in range(count):
-        term, new = chain.changes[index, 0], chain.changes[index, 1]
-        old = chain.masks[term]
-        chain.masks[term], chain.changes[index, 1] = new, old
-        key ^= term_key(term, old) ^ term_key(term, new)
-        growth += int(new != OUT) - int(old != OUT)
-    return key, growth
-
-
-@pasted
-def _remembered_evidence(
-    work: Work, memo: Memo, masks: Array, key: np.uint64, variance: float
-) -> float:
-    place = key & np.uint64(memo.keys.size - 1)
-    if memo.keys[place] != key:
-        memo.keys[place] = key
-        memo.scores[place, 0], memo.scores[place, 1] = factorise(work, masks, memo.ridge[0])
-    return log_evidence(memo.scores[place, 0], memo.scores[place, 1], variance)
-
-
-@inner
-def sweep(
-    rng: Generator, work: Work, moves: Moves, memo: Memo, chain: Chain, variance: float
-) -> tuple[bool, float]:
-    """Make a run of jumps that is reversible for the posterior at the memo's ridge.
-
-    Return whether the model changed, and by how much its log evidence at that ridge rose.
-    """
-    masks, candidates = chain.masks, work.terms.candidates
-    key, size = np.uint64(0), -2
-    for term in range(masks.size):
-        chain.before[term] = masks[term]
-        key ^= term_key(term, masks[term])
-        size += masks[term] != OUT
-    evidence = _remembered_evidence(work, memo, masks, key, variance)
-    first_key, first_evidence = key, evidence
-
-    for _ in range(moves.per_sweep):
-        item = moves.menu[pick(rng, moves.menu.shape[0])]
-        if item[0] == structs.JUMP:
-            count, kind, log_ratio = _jump(rng, moves, candidates, chain, item[1])
-        elif item[0] == structs.RESHAPE:
-            count, kind, log_ratio = _reshape(rng, moves, candidates, chain, item[1])
-        elif item[0] == structs.SWAP:
-            count, kind, log_ratio = _swap(rng, moves, candidates, chain, item[1])
-        else:
-            count, kind, log_ratio = _exchange(moves, chain, item[1])
-        if count == 0:
-            continue
-        key_change, growth = _toggle(chain, count)
-        proposed = _remembered_evidence(work, memo, masks, key ^ key_change, variance)
-        log_ratio += proposed - evidence + moves.size_prior[size + growth] - moves.size_prior[size]
-        chain.tally[kind, 0] += 1
-        if accepts(rng, log_ratio):
-            chain.tally[kind, 1] += 1
-            key, size, evidence = key ^ key_change, size + growth, proposed
-        else:
-            _toggle(chain, count)
-    return key != first_key, evidence - first_evidence
 
 
 @inner

@@ -105,6 +105,7 @@ class Memo(NamedTuple):
 class Chain(NamedTuple):
     masks: Array
     before: Array  # the masks at the start of an iteration
+    rough: Array  # scratch: the masks with some knots dropped
     changes: Array  # a proposal, as rows of (term, mask)
     noise: Array  # standard normal coordinates of the own coefficients
     own: Array
