@@ -79,4 +79,6 @@ def new_draws(space: Space, count: int) -> Draws:
 
 
 def chain_share(draws: Draws, chain: int, length: int) -> Draws:
+    if length == len(draws.variance):
+        return draws
     return Draws(*(array[chain * length : (chain + 1) * length] for array in draws))

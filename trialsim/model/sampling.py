@@ -38,7 +38,7 @@ def _sample(
             f"mcmc: {mcmc.chains * kept:,} draws of {width:,} coefficients is past the limit of "
             f"{limits.STORED_VALUES:,} values; raise thin or lower iter"
         )
-    rng = np.random.Generator(np.random.PCG64(seed))
+    rng = np.random.Generator(np.random.SFC64(seed))
     draws, tally = family.sample(rng, mcmc.chains, mcmc.warmup, kept, mcmc.thin)
     return Posterior(family, draws, mcmc.chains, tally)
 

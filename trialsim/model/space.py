@@ -21,7 +21,7 @@ _ENTRIES_PER_MOVE = 3
 
 # The share of newborn splines whose knots come from the prior. The rest get none: that is the
 # likeliest choice, and its score is usually remembered.
-_BIRTHS_FROM_PRIOR = 0.4
+_BIRTHS_FROM_PRIOR = 0.3
 
 
 @dataclass(frozen=True)

@@ -66,12 +66,12 @@ class Chains(Spec):
     _WARMUP_DIVISOR: ClassVar[int] = 6
 
     iter: Whole = Field(
-        default=300,
+        default=240,
         ge=1,
         le=limits.ITERATIONS,
         description="Iterations of each chain, warm-up included.",
     )
-    warmup: Whole = Field(default=50, ge=0, description="Iterations discarded; by default a sixth.")
+    warmup: Whole = Field(default=40, ge=0, description="Iterations discarded; by default a sixth.")
     thin: Whole = Field(default=1, ge=1, description="Keep one iteration in this many.")
     chains: Whole = Field(default=1, ge=1, le=limits.CHAINS, description="Number of chains.")
     sigma_v: Positive | None = Field(default=None, description="fkbma's proposal scale; no effect.")
@@ -101,7 +101,7 @@ class Mcmc(Chains):
     """The chains at each look of a trial."""
 
     long_iter: Whole = Field(
-        default=1800,
+        default=1440,
         ge=0,
         le=limits.ITERATIONS,
         description="A look with mixed evidence is fitted again at this length, if it is longer.",
