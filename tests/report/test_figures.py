@@ -5,7 +5,7 @@ from matplotlib.text import Text
 
 from tests.study import specs
 from trialsim import compare
-from trialsim.report.marker_figures import effect_figures
+from trialsim.report.effect_figures import effect_figures
 from trialsim.report.panels import label, labels
 from trialsim.spec import Outcome
 

@@ -16,6 +16,7 @@ from trialsim.report.parts.characteristics import characteristics_part, estimati
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.examples import choose_examples, examples_part
 from trialsim.report.parts.scenarios import scenarios_part
+from trialsim.report.parts.summary import summary_part
 from trialsim.report.subject import find_subject
 from trialsim.report.word import render_word
 from trialsim.report.writing import build_document
@@ -268,3 +269,12 @@ def test_bad_input_is_refused_and_nothing_is_written(study, tmp_path, out, optio
     with pytest.raises(InputError, match=message):
         write_report(study, tmp_path / out, **options)
     assert specs.snapshot(tmp_path) == before
+
+
+def test_summary_warns_when_the_simulated_error_is_clearly_above_the_target(study):
+    subject = find_subject(study, None, None)
+    lower = subject.runs.success(TUNED, "flat").lower
+    for target, warned in ((lower + 1e-6, False), (lower - 1e-6, True)):
+        subject.calibration.target = target
+        text = text_of(summary_part(subject, []))
+        assert ("Under flat, the simulated type I error is above" in text) is warned

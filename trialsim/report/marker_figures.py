@@ -1,6 +1,5 @@
-"""Figures along the markers: selection, the subspace and the true effect."""
+"""How often markers are selected, and who ends inside the subspace along each."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +13,10 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from trialsim import style
-from trialsim.errors import InputError
+from trialsim.report.marker_axes import ROUND, SLANTED, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
     LETTERS_PER_INCH,
+    PAGE_HEIGHT,
     add_legend,
     finished,
     label,
@@ -26,19 +26,12 @@ from trialsim.report.panels import (
     row_panels,
 )
 from trialsim.report.runs import Runs
-from trialsim.report.truth import EFFECT_NAMES, as_reported
-from trialsim.spec import Outcome, Scenario
+from trialsim.spec import Scenario
 
 MOST_SELECTED = 12
 MOST_PROFILED = 6
-MOST_CURVES = 4
 
 _SHADE = "#D9D9D9"
-_ROUND = [1, 2, 5, 10]
-_SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-_LEVELS_NAMED = 8
-_CURVE_POINTS = 201
-_CURVE_PATIENTS = 500
 
 
 def _is_true(runs: Runs, design: str, scenario: str, marker: str) -> bool:
@@ -84,7 +77,7 @@ def selection_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     ):
         for at, panel in panels.items():
             _draw_selection(panel, runs, designs[at], scenarios, shown[at])
-            slant = _SLANTED if max(map(len, shown[at])) > room else {}
+            slant = SLANTED if max(map(len, shown[at])) > room else {}
             panel.set_xticks(range(len(shown[at])), labels(shown[at], 18, 1), **slant)
         keys = [Patch(color=colormaps["Blues"](0.6)), Patch(fill=False, edgecolor=style.VERMILION)]
         add_legend(figure, keys, ["share of trials that select it", "truly changes the effect"])
@@ -112,18 +105,6 @@ def _draw_selection(
             text.set(size=7, color=ink, in_layout=False)
 
 
-def _level_names(scenario: Scenario, marker: str) -> Sequence[str] | None:
-    return ("0", "1") if scenario.is_binary(marker) else scenario.levels(marker)
-
-
-def _name_levels(panel: Axes, levels: Sequence[str], inches: float) -> None:
-    step = math.ceil(len(levels) / _LEVELS_NAMED)
-    names = labels(levels[::step], 10, 1)
-    crowded = (max(map(len, names)) + 1) * len(names) > inches * LETTERS_PER_INCH
-    panel.set_xticks(range(0, len(levels), step), names, rotation=90 if crowded else 0)
-    panel.set_xlim(-0.5, len(levels) - 0.5)
-
-
 def _most_telling(scenario: Scenario, profiles: Sequence[pd.DataFrame]) -> list[str]:
     """The true markers, then those along which the subspace varies most."""
     spread = pd.concat([p.groupby("marker")["inside"].std() for p in profiles], axis=1).max(axis=1)
@@ -140,10 +121,12 @@ def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     designs = [name for name in designs if runs.designs[name].subspace is not None]
     scenarios = [s for s in runs.scenarios_of_any(designs) if runs.scenarios[s].marker_names]
     figures = []
-    for page in pages(scenarios, 6 if len(designs) < 5 else 5):
+    extra = room_for_names(runs.scenarios[name] for name in scenarios)
+    room = PAGE_HEIGHT - 0.5 - 0.16 * len(designs)
+    for page in pages(scenarios, max(int(room / (1.15 + extra)), 2)):
         columns = min(max(len(runs.scenarios[name].marker_names) for name in page), MOST_PROFILED)
         width = style.PAGE_WIDTH if columns > 1 else 4.5
-        each = 1.15 if len(page) > 3 else 1.45
+        each = (1.15 if len(page) > 3 else 1.45) + extra
         figure, axes = style.new_figure(len(page), columns, width=width, height=each * len(page))
         ratios = [1.0] * columns
         titles = labels([runs.label(designs, name) for name in page], 14, 4)
@@ -192,7 +175,7 @@ def _draw_profile(
     designs: int,
     inches: float,
 ) -> None:
-    levels = _level_names(scenario, marker)
+    levels = level_names(scenario, marker)
     along = {at: profile[profile["marker"] == marker] for at, profile in profiles.items()}
     for at, rows in along.items():
         if levels:
@@ -206,92 +189,12 @@ def _draw_profile(
     values = truth["value"].to_numpy()
     half = (values[-1] - values[0]) / (2 * len(values) - 2) if len(values) > 1 else 0.5
     edges = [values[0] - half, *(values[1:] + values[:-1]) / 2, values[-1] + half]
-    panel.stairs(truth["benefit"].fillna(0), edges, fill=True, color=_SHADE, zorder=0)
+    # A bin that no patient fell in is no gap in the true region.
+    shading = truth["benefit"] if levels else truth["benefit"].ffill()
+    panel.stairs(shading.fillna(0), edges, fill=True, color=_SHADE, zorder=0)
     panel.set_ylim(-0.05, 1.05)
     if levels:
-        _name_levels(panel, levels, inches)
+        name_levels(panel, levels, inches)
     else:
-        panel.xaxis.set_major_locator(MaxNLocator(3 if inches < 1.5 else 5, steps=_ROUND))
+        panel.xaxis.set_major_locator(MaxNLocator(3 if inches < 1.5 else 5, steps=ROUND))
         panel.xaxis.set_major_formatter("{x:g}")
-
-
-@style.styled
-def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Figure]:
-    """The true effect along each marker that changes it. `scenarios` are keyed by their titles."""
-    curves = [
-        (title, scenario, marker)
-        for title, scenario in scenarios.items()
-        for marker in sorted(scenario.effect_markers)[:MOST_CURVES] or [""]
-    ]
-    figures = []
-    for page in pages(curves, 20):
-        rows = math.ceil(len(page) / 4)
-        columns = math.ceil(len(page) / rows)
-        width = min(1.0 + 2.4 * columns, style.PAGE_WIDTH)
-        height = rows * (1.45 if rows > 1 else 2.0)
-        figure, axes = style.new_figure(rows, columns, width=width, height=height, sharey=True)
-        inches = (width - 0.7) / columns
-        banded = False
-        for panel, (title, scenario, marker) in zip(axes.flat, page, strict=False):
-            banded |= _draw_effect(panel, outcome, scenario, marker, inches)
-            panel.set_title(label(title, int(inches * 13), 2), fontsize=8)
-        for unused in axes.flat[len(page) :]:
-            unused.set_visible(False)
-        figure.supylabel(f"true {EFFECT_NAMES[outcome.type]}")
-        keys: dict[str, Any] = {
-            "true effect": Line2D([], [], color=style.BLUE),
-            "no effect": Line2D([], [], color=style.GREY, linestyle=":", linewidth=1),
-        }
-        if banded:
-            keys["range over the other markers"] = Patch(color=style.SKY, alpha=0.35, linewidth=0)
-        add_legend(figure, list(keys.values()), list(keys))
-        figures.append(finished(figure))
-    return figures
-
-
-def _draw_effect(
-    panel: Axes, outcome: Outcome, scenario: Scenario, marker: str, inches: float
-) -> bool:
-    """Draw one curve, and say whether other markers spread it into a band."""
-    if outcome.type != "continuous":
-        panel.set_yscale("log")
-    panel.axhline(float(as_reported(outcome, 0.0)), color=style.GREY, linestyle=":", linewidth=1)
-    values, effects = _effect_along(scenario, marker)
-    low, middle, high = (
-        as_reported(outcome, summarise(effects, axis=1)) for summarise in (np.min, np.mean, np.max)
-    )
-    levels = _level_names(scenario, marker) if marker else None
-    if levels:
-        panel.bar(values, high - low, 0.5, bottom=low, color=style.SKY, alpha=0.35)
-        panel.hlines(middle, values - 0.25, values + 0.25, color=style.BLUE)
-        panel.use_sticky_edges = False
-        _name_levels(panel, levels, inches)
-    else:
-        panel.fill_between(values, low, high, color=style.SKY, alpha=0.35, linewidth=0)
-        panel.plot(values, middle, color=style.BLUE)
-        panel.xaxis.set_major_locator(MaxNLocator(3, steps=_ROUND))
-        panel.xaxis.set_major_formatter("{x:g}")
-    if not marker:
-        panel.set_xticks([])
-    panel.set_xlabel(label(marker or "every patient", int(inches * 13)), fontsize=8, labelpad=1)
-    return len(scenario.effect_markers) > 1
-
-
-def _effect_along(scenario: Scenario, marker: str) -> tuple[np.ndarray, np.ndarray]:
-    """The marker's values, and at each the effects of patients who are given that value."""
-    patients = scenario.draw_markers(np.random.default_rng(0), _CURVE_PATIENTS)
-    if not marker:
-        return np.array([0.0, 1.0]), np.tile(scenario.effect_at(patients, _CURVE_PATIENTS), (2, 1))
-    if levels := _level_names(scenario, marker):
-        values = np.arange(len(levels), dtype=np.float64)
-    else:
-        values = np.linspace(patients[marker].min(), patients[marker].max(), _CURVE_POINTS)
-    effects = np.full((len(values), _CURVE_PATIENTS), np.nan)
-    for at, value in enumerate(values):
-        try:
-            given = patients | {marker: np.full(_CURVE_PATIENTS, value)}
-            effects[at] = scenario.effect_at(given, _CURVE_PATIENTS)
-        except InputError:
-            # The effect need only be defined for markers that occur together: leave a gap.
-            continue
-    return values, effects

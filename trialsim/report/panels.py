@@ -25,8 +25,11 @@ T = TypeVar("T")
 
 def label(text: str, width: int = 30, lines: int = 2) -> str:
     """A user's text, folded. A letter that no installed font has is spelt out, not lost."""
-    letters = printable(" ".join(text.split()))
-    return wrap("".join(c if _font_for(c) else ascii(c)[1:-1] for c in letters), width, lines)
+    return wrap(_drawable(printable(" ".join(text.split()))), width, lines)
+
+
+def _drawable(text: str) -> str:
+    return "".join(c if c.isascii() or _font_for(c) else ascii(c)[1:-1] for c in text)
 
 
 def labels(names: Sequence[str], width: int = 30, lines: int = 2) -> list[str]:
@@ -57,6 +60,7 @@ def finished(figure: Figure) -> Figure:
     """Give each text the fonts that its letters need."""
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
+            text.set_text(_drawable(text.get_text()))
             needed = {_font_for(letter) or _FONT for letter in text.get_text().replace("\n", "")}
             text.set_fontfamily([_FONT, *sorted(needed - {_FONT})])
     return figure

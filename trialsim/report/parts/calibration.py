@@ -3,6 +3,7 @@
 from trialsim.report import spec_files
 from trialsim.report.commands import calibrating_commands
 from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
 from trialsim.report.subject import Subject
 from trialsim.report.truth import null_margin
@@ -25,7 +26,7 @@ def calibration_part(subject: Subject) -> Blocks:
     if len(calibration.confirmation):
         yield _confirmation(calibration)
     caption = f"The type I error against {calibration.parameter}, in the tuning trials."
-    yield from pictures(caption, [calibration.figure()])
+    yield from pictures(caption, [finished(calibration.figure())])
 
 
 def _confirmation(calibration: Calibration) -> Table:

@@ -24,8 +24,8 @@ def missing(cause: str, command: str, *files: Code) -> Blocks:
     """Say what is missing, and the command that supplies it with any new file that it reads."""
     saving = "save the file below and run" if files else "run"
     yield Notice(
-        f"Missing: {cause}. To supply it, {saving} what follows, then write the report again. "
-        "The appendix holds the specs; your own copies of them do as well.",
+        f"Missing: {cause}. To supply it, {saving} what follows beside the run's folder, then "
+        "write the report again. The specs are in the appendix; your own copies do as well.",
         missing=True,
     )
     yield from files

@@ -100,7 +100,10 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
         success = success_difference(runs, other, main, name, found)
         row = [runs.label([main, other], name), with_error("success", success, signed=True)]
         row.append(interval("success", success, signed=True))
-        rows.append([*row, *(with_error(m, found[m], signed=True) for m in columns)])
+        cells = {metric: with_error(metric, found[metric], signed=True) for metric in columns}
+        if runs.is_null(main, name) and runs.is_null(other, name):
+            cells["generalized_power"] = ABSENT
+        rows.append([*row, *cells.values()])
     header = ["Scenario", "Success", "95% interval", *columns.values()]
     note = f"{IN_BRACKETS} Success is the type I error under a null, and the power otherwise."
     return Table(f"Paired differences: {other} minus the main design.", header, rows, note)

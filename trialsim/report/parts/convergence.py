@@ -18,8 +18,9 @@ def convergence_part(subject: Subject) -> Blocks:
     again = ""
     if longer := mcmc.lengthened():
         again = (
-            f" A look whose evidence is mixed is fitted again with {longer.iter:,} iterations, of "
-            f"which {longer.warmup:,} are discarded, and that fit decides."
+            " A look whose evidence is mixed, so that a short chain's noise could turn the "
+            f"decision, is fitted again with {longer.iter:,} iterations, of which "
+            f"{longer.warmup:,} are discarded, and that fit decides."
         )
     yield Heading("MCMC settings and convergence")
     yield Paragraph(

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
-from trialsim.report.marker_figures import MOST_CURVES, effect_figures
+from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
 from trialsim.report.truth import (
@@ -22,7 +22,7 @@ from trialsim.spec import Categorical, Design, Scenario
 _CONTROL = {
     "continuous": "Mean on control",
     "binary": "Log odds on control",
-    "survival": "Log hazard ratio on control, to the baseline",
+    "survival": "Control (log hazard ratio)",
 }
 
 

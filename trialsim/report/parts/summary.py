@@ -7,7 +7,7 @@ from trialsim.report.parts.characteristics import upper_bound
 from trialsim.report.parts.common import Blocks
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.wording import counted, decimals, fixed, span
+from trialsim.report.wording import counted, decimals, fixed, listed, span
 
 # With fewer, a type I error of 0.05 has a 95% interval wider than 0.01 either side.
 _ENOUGH_TRIALS = 2_000
@@ -28,6 +28,11 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
         findings += _findings(subject.runs, design.name)
     yield Heading("Summary")
     yield Bullets(findings)
+    if excess := _nulls_over_target(subject):
+        yield Notice(
+            f"Under {listed(excess)}, the simulated type I error is above the calibration's target "
+            "by more than Monte Carlo error. A calibration holds only for the nulls that it used."
+        )
     if incomplete:
         parts = "; ".join(incomplete)
         yield Notice(f"This report is incomplete. Runs are missing from these parts: {parts}.")
@@ -38,6 +43,13 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
                 f"With as few as {counted(fewest, 'trial')} in a scenario, these estimates are "
                 "rough: read them with their Monte Carlo errors."
             )
+
+
+def _nulls_over_target(subject: Subject) -> list[str]:
+    runs, calibration, design = subject.runs, subject.calibration, subject.design.name
+    if runs is None or calibration is None or not calibration.met:
+        return []
+    return [n for n in runs.nulls(design) if runs.success(design, n).lower > calibration.target]
 
 
 def _findings(runs: Runs, design: str) -> Iterator[str]:

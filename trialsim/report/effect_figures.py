@@ -1,0 +1,112 @@
+"""A scenario's true effect along its markers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from trialsim import style
+from trialsim.errors import InputError
+from trialsim.report.marker_axes import ROUND, level_names, name_levels, room_for_names
+from trialsim.report.panels import (
+    PAGE_HEIGHT,
+    add_legend,
+    finished,
+    label,
+    pages,
+)
+from trialsim.report.truth import EFFECT_NAMES, as_reported
+from trialsim.spec import Outcome, Scenario
+
+MOST_CURVES = 4
+
+_CURVE_POINTS = 201
+_CURVE_PATIENTS = 500
+
+
+@style.styled
+def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Figure]:
+    """The true effect along each marker that changes it. `scenarios` are keyed by their titles."""
+    curves = [
+        (title, scenario, marker)
+        for title, scenario in scenarios.items()
+        for marker in sorted(scenario.effect_markers)[:MOST_CURVES] or [""]
+    ]
+    figures = []
+    extra = room_for_names(scenarios.values())
+    for page in pages(curves, 4 * int((PAGE_HEIGHT - 0.5) / (1.45 + extra))):
+        rows = math.ceil(len(page) / 4)
+        columns = math.ceil(len(page) / rows)
+        width = min(1.0 + 2.4 * columns, style.PAGE_WIDTH)
+        height = rows * ((1.45 if rows > 1 else 2.0) + extra)
+        figure, axes = style.new_figure(rows, columns, width=width, height=height, sharey=True)
+        inches = (width - 0.7) / columns
+        banded = False
+        for panel, (title, scenario, marker) in zip(axes.flat, page, strict=False):
+            banded |= _draw_effect(panel, outcome, scenario, marker, inches)
+            panel.set_title(label(title, int(inches * 13), 2), fontsize=8)
+        for unused in axes.flat[len(page) :]:
+            unused.set_visible(False)
+        figure.supylabel(f"true {EFFECT_NAMES[outcome.type]}")
+        keys: dict[str, Any] = {
+            "true effect": Line2D([], [], color=style.BLUE),
+            "no effect": Line2D([], [], color=style.GREY, linestyle=":", linewidth=1),
+        }
+        if banded:
+            keys["range over the other markers"] = Patch(color=style.SKY, alpha=0.35, linewidth=0)
+        add_legend(figure, list(keys.values()), list(keys))
+        figures.append(finished(figure))
+    return figures
+
+
+def _draw_effect(
+    panel: Axes, outcome: Outcome, scenario: Scenario, marker: str, inches: float
+) -> bool:
+    """Draw one curve, and say whether other markers spread it into a band."""
+    if outcome.type != "continuous":
+        panel.set_yscale("log")
+    panel.axhline(float(as_reported(outcome, 0.0)), color=style.GREY, linestyle=":", linewidth=1)
+    values, effects = _effect_along(scenario, marker)
+    low, middle, high = (
+        as_reported(outcome, summarise(effects, axis=1)) for summarise in (np.min, np.mean, np.max)
+    )
+    levels = level_names(scenario, marker) if marker else None
+    if levels:
+        panel.bar(values, high - low, 0.5, bottom=low, color=style.SKY, alpha=0.35)
+        panel.hlines(middle, values - 0.25, values + 0.25, color=style.BLUE)
+        panel.use_sticky_edges = False
+        name_levels(panel, levels, inches)
+    else:
+        panel.fill_between(values, low, high, color=style.SKY, alpha=0.35, linewidth=0)
+        panel.plot(values, middle, color=style.BLUE)
+        panel.xaxis.set_major_locator(MaxNLocator(3, steps=ROUND))
+        panel.xaxis.set_major_formatter("{x:g}")
+    if not marker:
+        panel.set_xticks([])
+    panel.set_xlabel(label(marker or "every patient", int(inches * 13)), fontsize=8, labelpad=1)
+    return len(scenario.effect_markers) > 1
+
+
+def _effect_along(scenario: Scenario, marker: str) -> tuple[np.ndarray, np.ndarray]:
+    """The marker's values, and at each the effects of patients who are given that value."""
+    patients = scenario.draw_markers(np.random.default_rng(0), _CURVE_PATIENTS)
+    if not marker:
+        return np.array([0.0, 1.0]), np.tile(scenario.effect_at(patients, _CURVE_PATIENTS), (2, 1))
+    if levels := level_names(scenario, marker):
+        values = np.arange(len(levels), dtype=np.float64)
+    else:
+        values = np.linspace(patients[marker].min(), patients[marker].max(), _CURVE_POINTS)
+    effects = np.full((len(values), _CURVE_PATIENTS), np.nan)
+    for at, value in enumerate(values):
+        try:
+            given = patients | {marker: np.full(_CURVE_PATIENTS, value)}
+            effects[at] = scenario.effect_at(given, _CURVE_PATIENTS)
+        except InputError:
+            # The effect need only be defined for markers that occur together: leave a gap.
+            continue
+    return values, effects
