@@ -29,6 +29,7 @@ class KnownPosterior:
     """Each effect, and Delta, is normal about a given function of the markers."""
 
     terms = ()
+    effect_varies = np.zeros(1, dtype=bool)
 
     def __init__(self, effect, sd):
         self._effect, self._sd = effect, sd

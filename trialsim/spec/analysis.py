@@ -19,6 +19,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 # Split R-hat needs two draws in each half of a chain.
 _FEWEST_DRAWS = 4
+_LONG_ITER = 1440
 
 
 class Prior(Spec):
@@ -38,7 +39,7 @@ class Prior(Spec):
     b_0: Positive = Field(default=0.01, description="Inverse-gamma scale for the noise variance.")
     standardize: Flag = Field(
         default=True,
-        description="Apply the prior to a continuous outcome scaled to mean 0 and sd 1.",
+        description="Apply the prior to the standardised outcome, or about the pooled log odds.",
     )
     degree: Whole = Field(default=3, ge=1, le=limits.DEGREE, description="Degree of the B-splines.")
     k_max: Whole = Field(
@@ -78,7 +79,7 @@ class Chains(Spec):
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
-        self._resolve(warmup=self.iter // self._WARMUP_DIVISOR)
+        self._resolve(**self.defaults_from_iter())
         if self.warmup >= self.iter:
             raise KeyProblem("warmup", f"must be less than iter ({self.iter}), which includes it")
         if self.draws < _FEWEST_DRAWS:
@@ -91,6 +92,9 @@ class Chains(Spec):
             _warn("mcmc.sigma_v has no effect: this sampler has no proposal scale to tune")
         return self
 
+    def defaults_from_iter(self) -> dict[str, int]:
+        return {"warmup": self.iter // self._WARMUP_DIVISOR}
+
     @property
     def draws(self) -> int:
         """Draws kept from each chain."""
@@ -101,11 +105,14 @@ class Mcmc(Chains):
     """The chains at each look of a trial."""
 
     long_iter: Whole = Field(
-        default=1440,
+        default=_LONG_ITER,
         ge=0,
         le=limits.ITERATIONS,
         description="A look with mixed evidence is fitted again at this length, if it is longer.",
     )
+
+    def defaults_from_iter(self) -> dict[str, int]:
+        return super().defaults_from_iter() | {"long_iter": min(6 * self.iter, _LONG_ITER)}
 
     def lengthened(self) -> Chains | None:
         """The chains for a look with mixed evidence; None if it keeps its first fit."""

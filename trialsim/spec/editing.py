@@ -67,7 +67,7 @@ def _without_resolved(section: Spec, written: dict[str, Any]) -> dict[str, Any]:
     if isinstance(section, Prior):
         anchor, defaults = "preset", dict(Prior(preset=section.preset))
     elif isinstance(section, Mcmc):
-        anchor, defaults = "iter", {"warmup": section.iter // section._WARMUP_DIVISOR}
+        anchor, defaults = "iter", section.defaults_from_iter()
     else:
         return written
     return {
