@@ -50,5 +50,5 @@ class Observations:
 
 def as_kernel_array(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """Contiguous and writable: any other kind of array would compile a kernel again."""
-    array = np.ascontiguousarray(values, dtype=dtype)
+    array: np.ndarray = np.ascontiguousarray(values, dtype=dtype)
     return array if array.flags.writeable else array.copy()

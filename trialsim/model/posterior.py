@@ -108,7 +108,7 @@ class Posterior:
     @cached_property
     def effect_varies(self) -> np.ndarray:
         """Which draws have an interaction."""
-        return self.included[:, len(self.model.markers) :].any(axis=1)
+        return np.asarray(self.included[:, len(self.model.markers) :].any(axis=1))
 
     def region(self, sign: int, margin: float, alpha: float) -> Region:
         draws, after = self._draws, self._space.treatment_column + 1

@@ -15,10 +15,12 @@ from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate, so they can do without reference counting, which would double their time.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_FUSED = {"contract"}
-_REORDERED = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,  # kernels never allocate, so they need no reference counting
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 @cache
@@ -46,37 +48,41 @@ def compile_lock() -> AbstractContextManager[Any]:
     return nullcontext() if folder is None else FileLock(folder / "compile.lock")
 
 
+def _compiled(function: Function, **options: Any) -> Any:
+    options = _OPTIONS | options
+    return numba.njit(**options)(function)
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached together with all that it calls."""
-    compiled = numba.njit(nogil=True, fastmath=_FUSED, **_OPTIONS)(function)
+    compiled = _compiled(function, nogil=True)
     folder = cache_folder()
-    if folder is not None and not numba.config.DISABLE_JIT:
-        users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
+    settings: Any = numba.config
+    if folder is not None and not settings.DISABLE_JIT:
+        users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
         try:
             compiled.enable_caching()
         finally:
-            numba.config.CACHE_DIR = users_folder
+            settings.CACHE_DIR = users_folder
     return compiled
 
 
 def inner(function: Function) -> Function:
     """A kernel that only other kernels call."""
-    return numba.njit(no_cpython_wrapper=True, fastmath=_FUSED, **_OPTIONS)(function)
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """An inner kernel so short that passing its arguments would cost more than running it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath=_FUSED, **_OPTIONS)(
-        function
-    )
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def pasted(function: Function) -> Function:
     """A thin layer over large kernels. Compiled alone, it would have them optimised once more."""
-    return numba.njit(inline="always", fastmath=_FUSED, **_OPTIONS)(function)
+    return _compiled(function, inline="always")
 
 
 def vectorised(function: Function) -> Function:
     """An inner kernel whose sums may be reordered to fill SIMD lanes."""
-    return numba.njit(no_cpython_wrapper=True, fastmath=_REORDERED, **_OPTIONS)(function)
+    reordered = {"contract", "reassoc", "nsz", "arcp"}
+    return _compiled(function, no_cpython_wrapper=True, fastmath=reordered)

@@ -19,7 +19,7 @@ _D4, _D5, _D6 = _SINGLE(0.0000380036), _SINGLE(0.0000488906), _SINGLE(0.00000538
 @vectorised
 def _block_sum(
     intercepts: Array, slopes: Array, columns: Array, values: Array, start: int, scores: Array
-) -> float:
+) -> np.float32:
     """The sum of one patient's normal tail areas over a block of draws."""
     one, half, far = _SINGLE(1.0), _SINGLE(0.5), _SINGLE(8.0)
     source = intercepts[start:]
@@ -64,9 +64,8 @@ def sum_tail_areas(
         for start in range(0, draws, BLOCK):
             if total > threshold or total + (draws - start) < threshold:
                 break
-            total += _block_sum(
-                intercepts, slopes, columns[patient], values[patient], start, scores
-            )
+            block = _block_sum(intercepts, slopes, columns[patient], values[patient], start, scores)
+            total += np.float64(block)
         sums[patient] = total
 
 
