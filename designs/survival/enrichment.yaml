@@ -14,6 +14,6 @@ looks:
   - {events: 350}
 randomisation: {method: block, block_size: 4}
 subspace: {alpha: 0.2, margin: 0, min_prevalence: 0.1}
-efficacy: {probability: 0.985, margin: 0}
+efficacy: {probability: [0.995, 0.96], margin: 0}
 futility: {probability: 0.8, margin: 0}
 enrichment: {rule: subspace}
