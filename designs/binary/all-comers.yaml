@@ -6,6 +6,6 @@ accrual: {rate: 25}  # patients screened a month
 looks: [250, 500]  # patients with an outcome
 randomisation: {method: block, block_size: 4}
 subspace: null
-efficacy: {probability: 0.985, margin: 0}
+efficacy: {probability: [0.995, 0.96], margin: 0}
 futility: {probability: 0.8, margin: 0}
 enrichment: {rule: none}

@@ -4,14 +4,14 @@ outcome: {type: survival, better: longer}
 markers: {}
 accrual:
   rate:  # patients screened a month
-    - {start: 0, rate: 8}
-    - {start: 6, rate: 16}
+    - {start: 0, rate: 6}
+    - {start: 6, rate: 10}
   max_patients: 500
 looks:
-  - {events: 150}
+  - {events: 125}
   - {events: 350}
 randomisation: {method: block, block_size: 4}
 subspace: null
-efficacy: {probability: 0.985, margin: 0}
+efficacy: {probability: [0.995, 0.96], margin: 0}
 futility: {probability: 0.8, margin: 0}
 enrichment: {rule: none}

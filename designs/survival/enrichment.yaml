@@ -6,11 +6,11 @@ markers:
   binary: [Z_1, Z_2]
 accrual:
   rate:  # patients screened a month
-    - {start: 0, rate: 8}
-    - {start: 6, rate: 16}
+    - {start: 0, rate: 6}
+    - {start: 6, rate: 10}
   max_patients: 500
 looks:
-  - {events: 150}
+  - {events: 125}
   - {events: 350}
 randomisation: {method: block, block_size: 4}
 subspace: {alpha: 0.2, margin: 0, min_prevalence: 0.1}

@@ -124,6 +124,13 @@ def test_metrics_match_the_areas_of_a_known_subspace(believe):
         assert (profile[name] == profile["patients"])[x & (value > cut + 0.05)].all()
 
 
+@pytest.mark.parametrize(("mean", "false"), [(0, True), (0.02, False)])
+def test_a_claim_for_everyone_is_judged_by_the_population_mean(believe, mean, false):
+    believe(lambda x: np.ones(len(x)))
+    table = trials(design(), scenario(effect=f"cos(2 * pi * X) + {mean}"), 20)
+    assert table["success"].all() and (table["false_claim"] == false).all()
+
+
 def test_a_benefit_equal_to_the_margin_is_a_false_claim(believe):
     believe(lambda x: np.ones(len(x)))
     margins = {"efficacy": {"probability": 0.9, "margin": 0.3}}

@@ -1,7 +1,8 @@
 """Scores a finished trial against the truth, as rows of the three results tables."""
 
 from dataclasses import dataclass
-from math import nan
+from functools import cached_property
+from math import nan, sqrt
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from trialsim.trial.simulator import HeldLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
 
 FRESH_PATIENTS = 1_000
+_CENSUS_DRAWS, _CENSUS_PATIENTS = 20, 20_000
 
 Row = dict[str, float | int | bool | str]
 
@@ -107,7 +109,11 @@ class Scorer:
         correct = decision is not None and found == self._effect_markers
         success = trial.stop_reason == "efficacy"
         benefit = self._sign * trial.candidates.effect[end.rows]
-        true_delta = nan if decision is None else _true_delta(decision, fresh, benefit)
+        true_delta, doubt = nan, 0.0
+        if decision is not None and self._effect_markers and fresh.inside.all():
+            true_delta, doubt = self._population_benefit
+        elif decision is not None:
+            true_delta = _true_delta(decision, fresh, benefit)
         row: Row = {
             "trial": trial.index,
             "stop_reason": trial.stop_reason,
@@ -115,7 +121,7 @@ class Scorer:
             "success": success,
             "false_claim": success
             and decision is not None
-            and not true_delta > _just_above(decision.rules.efficacy_margin),
+            and not true_delta - doubt > _just_above(decision.rules.efficacy_margin),
             "correct_markers": correct,
             "generalized_power": success and correct,
             **(dict.fromkeys(_AGREEMENT, nan) if decision is None else _agreement(fresh)),
@@ -141,6 +147,18 @@ class Scorer:
         if self._simulator.non_binding:
             row["success_ignoring_futility"] = trial.success_ignoring_futility
         return row
+
+    @cached_property
+    def _population_benefit(self) -> tuple[float, float]:
+        """Everyone's mean benefit, and four standard errors of it.
+
+        It often equals the margin by design, and fresh patients would put it on either side.
+        """
+        rng, scenario, n = np.random.default_rng(0), self._scenario, _CENSUS_PATIENTS
+        effects = np.concatenate(
+            [scenario.effect_at(scenario.draw_markers(rng, n), n) for _ in range(_CENSUS_DRAWS)]
+        )
+        return self._sign * float(effects.mean()), 4 * float(effects.std()) / sqrt(len(effects))
 
     def _least_benefit(self, trial: Trial) -> float:
         rules = trial.looks[-1].decision.rules if trial.looks else self._first_rules
