@@ -3,6 +3,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.clusters import in_process_client
 from trialsim.cli import main
 
 settings.register_profile(
@@ -34,3 +35,10 @@ def run_cli(capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A Dask cluster inside the test process: it starts at once, and sees what a test patches."""
+    with in_process_client() as connected:
+        yield connected

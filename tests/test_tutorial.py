@@ -6,8 +6,6 @@ from pathlib import Path
 
 import docx
 
-from tests.study.clusters import in_process_client
-
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 # So few trials could not confirm the tutorial's own target.
@@ -19,19 +17,20 @@ def tutorial_commands():
         yield from map(shlex.split, block.replace("\\\n", " ").splitlines())
 
 
-def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(run_cli, tmp_path, monkeypatch):
+def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
+    run_cli, client, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     done = []
-    with in_process_client() as client:
-        for program, name, *arguments in tutorial_commands():
-            assert program == "trialsim"
-            for option, value in SMALL.get(name, {}).items():
-                arguments[arguments.index(option) + 1] = value
-            if name in SMALL:
-                arguments += ["--scheduler", client.scheduler.address]
-            outcome = run_cli(name, *arguments)
-            assert outcome.code == 0, outcome.out + outcome.err
-            done.append(name)
+    for program, name, *arguments in tutorial_commands():
+        assert program == "trialsim"
+        for option, value in SMALL.get(name, {}).items():
+            arguments[arguments.index(option) + 1] = value
+        if name in SMALL:
+            arguments += ["--scheduler", client.scheduler.address]
+        outcome = run_cli(name, *arguments)
+        assert outcome.code == 0, outcome.out + outcome.err
+        done.append(name)
 
     assert done == ["init", "simulate", "calibrate", "simulate", "compare", "report", "report"]
     assert (tmp_path / "runs/final/compare/power.png").is_file()

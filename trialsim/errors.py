@@ -1,5 +1,7 @@
 """The exceptions and the warning that users meet."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +16,16 @@ class InputError(TrialsimError, ValueError):
 
 class TrialsimWarning(UserWarning):
     """The work went ahead, but there is something that the user should know."""
+
+
+def warn(message: str) -> None:
+    """Give a TrialsimWarning that points at the line where the user called trialsim."""
+    frame, depth, level = inspect.currentframe(), 1, 2
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] == "trialsim":
+            level = depth + 1
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, TrialsimWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARTIAL_SUFFIX = ".partial"
+# File managers leave these in folders that look empty.
+LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 PathLike = str | os.PathLike[str]
 
@@ -54,8 +56,13 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
+def starts_a_formula(text: str) -> bool:
+    """Whether a spreadsheet would run a cell with this text."""
+    return text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+
+
 def _as_spreadsheet_text(cell: Any) -> Any:
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(cell, str) and starts_a_formula(cell):
         return "'" + cell
     return cell
 

@@ -79,7 +79,9 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds_and_a_close_call_warns()
 
 def test_longer_chains_are_recorded_and_are_not_another_design():
     result = hold(design(), patients(120, 1), look=1, mcmc={"iter": 900, "chains": 2})
-    assert "iter=900, warmup=150, thin=1, chains=2, seed=1 (not the design's" in str(result)
+    shown = " ".join(str(result).split())
+    assert "iter=900, warmup=150, thin=1, chains=2" in shown
+    assert "seed=1 (not the design's chains)" in shown
     assert hold(design(), two_stages(), look=2, previous=result).reason == "continue"
 
 
@@ -128,7 +130,7 @@ def test_a_level_first_seen_at_a_later_look_takes_the_free_code():
         ({"previous": None}, "needs the record of the look before it"),
         ({"look": 1}, "must be from before look 1"),
         ({"look": 4}, "from 1 to 3, not 4"),
-        ({"seed": -1}, "at least 0"),
+        ({"seed": -1}, "of 0 or more"),
         ({"first": True}, "there is no --previous"),
         ({"design": design(subspace={"alpha": 0.3})}, r"subspace.alpha is 0.2 there and 0.3"),
         ({"control": "Drug"}, "cannot be swapped"),

@@ -9,7 +9,8 @@ import pytest
 import trialsim
 from tests.interim.trials import design, hold, patients
 from trialsim import InputError, TrialsimWarning
-from trialsim.analysis.screening import _bound
+from trialsim.analysis.interim.result import held_look
+from trialsim.analysis.interim.screening import _bound
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prob_benefit is a lower bound")
 
@@ -63,7 +64,7 @@ def test_only_the_rules_markers_are_needed(record):
 
 def test_bounds_hold_for_every_value_of_an_unknown_marker():
     data = patients(120, 1).assign(Y=np.random.default_rng(3).normal(size=120))
-    region = hold(design(analysis={"bma": False}), data, look=1)._regions[-1]
+    region = held_look("record", hold(design(analysis={"bma": False}), data, look=1)).regions[-1]
     grid = np.array(list(itertools.product(np.linspace(0, 100, 51), (0, 1))))
     exact = region.probability(grid)
     assert np.ptp(exact) > 0.1

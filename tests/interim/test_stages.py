@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.interim.trials import design, hold, patients, said, two_stages
 from trialsim import InputError
-from trialsim.analysis.interim_matching import NEW, pair_up
+from trialsim.analysis.interim.matching import NEW, pair_up
 
 TRUE_STAGES = np.repeat([1, 2], [120, 60])
 

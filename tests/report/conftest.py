@@ -2,15 +2,8 @@ import pytest
 
 from tests.report.tools import AWKWARD
 from tests.study import specs
-from tests.study.clusters import in_process_client
 from trialsim.study.calibration import calibrate
 from trialsim.study.simulate import simulate
-
-
-@pytest.fixture(scope="session")
-def client():
-    with in_process_client() as connected:
-        yield connected
 
 
 @pytest.fixture(scope="session")

@@ -1,15 +1,8 @@
 import pytest
 
+from tests.clusters import Processes
 from tests.study import specs
-from tests.study.clusters import Processes, in_process_client
 from trialsim.study.simulate import simulate
-
-
-@pytest.fixture(scope="session")
-def client():
-    """A Dask cluster inside the test process: it starts at once, and sees what a test patches."""
-    with in_process_client() as connected:
-        yield connected
 
 
 @pytest.fixture

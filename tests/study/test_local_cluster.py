@@ -9,8 +9,8 @@ import psutil
 import pytest
 from distributed import default_client
 
+from tests.clusters import PACKAGE, wait_until
 from tests.study import specs
-from tests.study.clusters import PACKAGE, wait_until
 from tests.study.specs import assert_same_results
 from trialsim import TrialsimError, load_results
 from trialsim.spec import save_spec

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from distributed import KilledWorker
 
-from tests.study.clusters import LOOPBACK, PACKAGE, Processes, wait_until
+from tests.clusters import LOOPBACK, PACKAGE, Processes, wait_until
 from tests.study.specs import assert_same_results
 from trialsim import TrialsimError
 from trialsim.study import backlog, batches, cluster, progress, runner, tasks

@@ -12,7 +12,8 @@ from tests.study.specs import assert_same_results, snapshot
 from trialsim import InputError, TrialsimError, TrialsimWarning, load_results
 from trialsim.spec import save_spec
 from trialsim.study import backlog, batches, simulate
-from trialsim.study.folder import LOCK, claim
+from trialsim.study.claims import LOCK
+from trialsim.study.folder import claim
 
 DERIVED = ["trials.parquet", "looks.parquet", "profile.parquet", "summary.csv"]
 

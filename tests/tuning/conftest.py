@@ -1,13 +1,5 @@
 import pytest
 
-from tests.study.clusters import in_process_client
-
-
-@pytest.fixture(scope="package")
-def client():
-    with in_process_client() as client:
-        yield client
-
 
 @pytest.fixture(scope="package")
 def quietly(client):

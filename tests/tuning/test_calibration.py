@@ -9,7 +9,7 @@ from filelock import FileLock
 from scipy import stats
 
 import trialsim
-from tests.study.clusters import Processes, wait_until
+from tests.clusters import Processes, wait_until
 from tests.study.specs import snapshot
 from tests.tuning.specs import enriching, plain, saved, truth
 from trialsim import InputError, TrialsimWarning, calibrate
@@ -155,7 +155,7 @@ def test_the_same_command_resumes_after_a_kill_with_the_same_files(done, tmp_pat
     out, processes = tmp_path / "out", Processes(tmp_path)
     script = (
         "import sys, time, trialsim\n"
-        "from tests.study.clusters import in_process_client\n"
+        "from tests.clusters import in_process_client\n"
         "from tests.tuning.test_calibration import NULLS, SMALL, module, plain\n"
         "module.count_true = lambda *arguments: time.sleep(600)\n"
         "with in_process_client() as client:\n"

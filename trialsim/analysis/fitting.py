@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -12,10 +11,11 @@ import pandas as pd
 
 from trialsim.analysis.parameters import quick_check, term_names
 from trialsim.analysis.result import Fit
-from trialsim.analysis.state import LeftOut, Settings, State, as_names, check_choice, check_seed
+from trialsim.analysis.state import LeftOut, Settings, State, as_names
+from trialsim.checks import check_choice, check_seed
 from trialsim.data.coding import code_data
 from trialsim.data.tables import read_data
-from trialsim.errors import InputError, TrialsimWarning, suggest
+from trialsim.errors import InputError, suggest, warn
 from trialsim.model import Observations, sample_posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
 from trialsim.storage import PathLike
@@ -101,7 +101,7 @@ def fit(
         if count > 1:
             raise InputError(f"{name}: a marker has the name of another's interaction; rename it")
     if family == "continuous" and len(np.unique(coded.outcome)) == 2:
-        _warn(
+        warn(
             f"{outcome} has only two values but is fitted as continuous; "
             "for odds ratios and risk differences, set the family to binary"
         )
@@ -112,7 +112,7 @@ def fit(
     left_out = LeftOut(coded.dropped, coded.missing, coded.other_arms)
     state = State(settings, observations, coded.rows, left_out, posterior, versions)
     if problem := quick_check(state):
-        _warn(problem)
+        warn(problem)
     return Fit(state)
 
 
@@ -155,7 +155,3 @@ def _predictive(predictive: Iterable[str] | None, names: list[str]) -> tuple[str
         if name not in names:
             raise InputError(f"predictive: '{name}' is not a marker; {suggest(name, names)}")
     return tuple(name for name in names if name in chosen)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, TrialsimWarning, stacklevel=3)

@@ -10,7 +10,7 @@ from trialsim.analysis import archive
 from trialsim.analysis.state import State
 from trialsim.analysis.subspace import Subspace
 from trialsim.errors import InputError, TrialsimWarning
-from trialsim.storage import PARTIAL_SUFFIX, read_json, write_csv, write_json, write_text
+from trialsim.storage import LITTER, PARTIAL_SUFFIX, read_json, write_csv, write_json, write_text
 
 if TYPE_CHECKING:
     from trialsim.analysis.result import Fit
@@ -20,8 +20,6 @@ FIT_FILE = "fit.npz"
 _MANIFEST = "fit.json"
 _FORMAT = "trialsim fit folder"
 _FORMAT_VERSION = 1
-# File managers leave these in folders that look empty.
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def check_folder(folder: Path) -> None:
@@ -31,7 +29,7 @@ def check_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder}: is a file; choose a new or empty folder")
     for entry in sorted(folder.iterdir()):
-        if entry.name not in _LITTER and entry.suffix != PARTIAL_SUFFIX:
+        if entry.name not in LITTER and entry.suffix != PARTIAL_SUFFIX:
             raise InputError(
                 f"{folder}: holds other files, such as {entry.name}; choose a new or empty folder"
             )

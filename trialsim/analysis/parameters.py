@@ -5,6 +5,7 @@ import pandas as pd
 
 from trialsim.analysis import predictions
 from trialsim.analysis.diagnostics import convergence_problem, diagnose, diagnose_columns
+from trialsim.analysis.scales import RATIOS
 from trialsim.analysis.state import Settings, State, interval
 
 # Past this many different patients, the printed convergence check takes an even sample.
@@ -97,7 +98,7 @@ def summary(state: State, table: pd.DataFrame, level: float) -> pd.DataFrame:
     result = _summarise(state, table, level)
     pips = coefficients(state)[1]
     result["pip"] = pips + [np.nan] * (len(result) - len(pips))
-    if ratio := predictions.RATIOS.get(state.family):
+    if ratio := RATIOS.get(state.family):
         with np.errstate(over="ignore"):
             ratios = np.exp(result[["estimate", "lower", "upper"]])
         ours = [own_name(state, "intercept"), own_name(state, "mean risk difference")]

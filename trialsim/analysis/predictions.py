@@ -3,23 +3,16 @@
 Each function returns an array (draws, patients) unless it says otherwise.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import expit
 
 from trialsim.analysis.diagnostics import blocks
-from trialsim.analysis.state import State, check_choice, check_number
-from trialsim.errors import InputError, TrialsimWarning
-
-# The first of each family's scales is its linear predictor's.
-SCALES = {
-    "continuous": ("difference",),
-    "binary": ("log_odds_ratio", "odds_ratio", "risk_difference"),
-    "survival": ("log_hazard_ratio", "hazard_ratio", "risk_difference"),
-}
-RATIOS = {"binary": "odds_ratio", "survival": "hazard_ratio"}
+from trialsim.analysis.scales import RATIOS, SCALES
+from trialsim.analysis.state import State
+from trialsim.checks import check_choice, check_number
+from trialsim.errors import InputError, warn
 
 _BLOCK_VALUES = 2_000_000
 _TINY = np.finfo(np.float64).tiny
@@ -45,11 +38,7 @@ def check_times(state: State, times: object, field: str = "times") -> np.ndarray
         raise InputError(f"{field}: cannot be negative")
     end = state.observations.outcome.max()
     if (values > end).any():
-        warnings.warn(
-            f"follow-up ends at {end:g}; later times are extrapolated at the average hazard",
-            TrialsimWarning,
-            stacklevel=3,
-        )
+        warn(f"follow-up ends at {end:g}; later times are extrapolated at the average hazard")
     return values
 
 

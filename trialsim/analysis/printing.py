@@ -1,74 +1,21 @@
 """A fit in words and tables, for a terminal or a notebook."""
 
-import html
 import math
-import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from trialsim.analysis import parameters, predictions
+from trialsim.analysis import parameters
 from trialsim.analysis.diagnostics import convergence_problem
+from trialsim.analysis.scales import LOG_UNITS, RATIOS
 from trialsim.analysis.state import LeftOut, State
+from trialsim.sections import Section, labelled
 
-_WIDTH = 96
 _MODELS = {
     "continuous": "normal noise",
     "binary": "logistic",
     "survival": "proportional hazards",
 }
-_UNITS = {"continuous": "", "binary": " (log odds)", "survival": " (log hazard)"}
-
-
-@dataclass(frozen=True)
-class Section:
-    """`lines` are shown as they are, `table` starts with its header, and `notes` are prose."""
-
-    title: str
-    lines: Sequence[str] = ()
-    table: Sequence[Sequence[str]] = ()
-    notes: Sequence[str] = ()
-
-
-def as_text(sections: Sequence[Section]) -> str:
-    paragraphs = []
-    for section in sections:
-        body = list(section.lines)
-        widths = [max(map(len, column)) for column in zip(*section.table, strict=True)]
-        for label, *cells in section.table:
-            padded = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
-            body.append("  ".join([label.ljust(widths[0]), *padded]).rstrip())
-        notes = [line for note in section.notes for line in textwrap.wrap(note, _WIDTH)]
-        paragraphs.append([section.title, *(f"  {line}" for line in body), *notes])
-    return "\n\n".join("\n".join(map(_printable, lines)) for lines in paragraphs)
-
-
-def _printable(line: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
-
-
-def as_html(sections: Sequence[Section]) -> str:
-    parts = []
-    for section in sections:
-        parts.append(f"<h4>{html.escape(section.title)}</h4>")
-        if section.lines:
-            parts.append("<pre>" + html.escape("\n".join(section.lines)) + "</pre>")
-        if section.table:
-            header, *rows = section.table
-            body = "".join(_html_row(row, "td") for row in rows)
-            parts.append(f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody>")
-            parts.append("</table>")
-        parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
-    # These classes stop a notebook from reading dollar signs in names as mathematics.
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
-
-
-def _html_row(row: Sequence[str], tag: str) -> str:
-    label, *cells = map(html.escape, row)
-    numbers = "".join(f'<{tag} style="text-align:right">{cell}</{tag}>' for cell in cells)
-    return f'<tr><th style="text-align:left">{label}</th>{numbers}</tr>'
 
 
 def outcome_label(state: State) -> str:
@@ -117,11 +64,7 @@ def _model(state: State) -> Section:
         "Prior": _pairs(prior),
         "Chains": _pairs(mcmc),
     }
-    lines = []
-    for label, fact in facts.items():
-        lines += textwrap.wrap(
-            fact, _WIDTH - 2, initial_indent=f"{label:10}", subsequent_indent=" " * 10
-        )
+    lines = labelled(facts, 10)
     selection = "Bayesian model averaging" if settings.bma else "model with every term in"
     return Section(f"Free-knot {selection}: {state.family} outcome, {_MODELS[state.family]}", lines)
 
@@ -160,7 +103,7 @@ def _ratio(value: float) -> str:
 
 def _estimates(state: State, summary: pd.DataFrame) -> Section:
     digits = _digits(summary["error"].iloc[-1] / 2)
-    ratio = predictions.RATIOS.get(state.family)
+    ratio = RATIOS.get(state.family)
     header = ["", "estimate", "error", "2.5%", "97.5%", "bulk ESS", "tail ESS", "R-hat", "PIP"]
     table = [header + ([ratio.replace("_", " ") + " (95%)"] if ratio else [])]
     for name, row in summary.iterrows():
@@ -180,7 +123,8 @@ def _estimates(state: State, summary: pd.DataFrame) -> Section:
         )
     if state.names and state.settings.bma:
         notes.append("A coefficient counts as 0 in the draws that leave its term out.")
-    return Section("Estimates" + _UNITS[state.family], table=table, notes=[" ".join(notes)])
+    units = f" ({LOG_UNITS[state.family]})" if state.family in LOG_UNITS else ""
+    return Section("Estimates" + units, table=table, notes=[" ".join(notes)])
 
 
 def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
@@ -191,7 +135,7 @@ def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
         return f"{label} {middle} (95% interval {low} to {high})"
 
     lines = []
-    if ratio := predictions.RATIOS.get(state.family):
+    if ratio := RATIOS.get(state.family):
         row = summary.loc[parameters.own_name(state, "mean effect")]
         middle, low, high = (_ratio(row[ratio + end]) for end in ("", "_lower", "_upper"))
         lines.append(

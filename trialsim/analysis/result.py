@@ -1,6 +1,5 @@
 """The fit that users hold."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +10,11 @@ import pandas as pd
 
 from trialsim.analysis import archive, exports, parameters, predictions, printing
 from trialsim.analysis.diagnostics import convergence_problem
-from trialsim.analysis.state import Patients, State, check_choice, interval
+from trialsim.analysis.state import Patients, State, interval
 from trialsim.analysis.subspace import Subspace
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.checks import check_choice
+from trialsim.errors import InputError, warn
+from trialsim.sections import Section, as_html, as_text
 from trialsim.storage import PathLike
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Fit:
         """
         table = parameters.summary(self._state, self._draws, level)
         if problem := convergence_problem(self._checks):
-            warnings.warn(problem, TrialsimWarning, stacklevel=2)
+            warn(problem)
         return table
 
     def pip(self) -> pd.Series:
@@ -260,12 +261,12 @@ class Fit:
         write_folder(self, self._state, Path(folder), self.effective_subspace(alpha, margin))
 
     def __str__(self) -> str:
-        return printing.as_text(self._sections)
+        return as_text(self._sections)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return printing.as_html(self._sections)
+        return as_html(self._sections)
 
     @cached_property
     def _draws(self) -> pd.DataFrame:
@@ -279,7 +280,7 @@ class Fit:
         )
 
     @cached_property
-    def _sections(self) -> list[printing.Section]:
+    def _sections(self) -> list[Section]:
         summary = parameters.summary(self._state, self._draws, 0.95)
         return printing.fit_sections(self._state, summary, self._checks)
 

@@ -2,20 +2,23 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from trialsim import limits
+from trialsim.checks import (
+    check_choice,
+    check_probability,
+    check_seed,
+)
 from trialsim.data.coding import Coding
 from trialsim.data.columns import place_of
-from trialsim.errors import InputError, suggest
+from trialsim.errors import InputError
 from trialsim.model import Marker, Model, Observations, Posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
 
@@ -204,31 +207,6 @@ def as_names(field: str, names: str | Iterable[str] | None) -> tuple[str, ...]:
     if not isinstance(names, Iterable):
         raise InputError(f"{field}: must be a list of column names, not {names!r}")
     return tuple(sorted(map(str, names)) if isinstance(names, set) else map(str, names))
-
-
-def check_choice(field: str, value: object, options: Sequence[str]) -> str:
-    if not isinstance(value, str) or value not in options:
-        raise InputError(f"{field}: cannot be {value!r}; {suggest(str(value), options)}")
-    return value
-
-
-def check_number(field: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{field}: must be a finite number, not {value!r}")
-    return float(value)
-
-
-def check_probability(field: str, value: object) -> float:
-    number = check_number(field, value)
-    if not 0 < number < 1:
-        raise InputError(f"{field}: must be above 0 and below 1, not {number:g}")
-    return number
-
-
-def check_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed: must be a whole number, 0 or more, not {seed!r}")
-    return int(seed)
 
 
 def interval(draws: np.ndarray, level: float) -> np.ndarray:

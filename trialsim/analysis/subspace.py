@@ -8,7 +8,9 @@ import pandas as pd
 from trialsim.analysis import printing
 from trialsim.analysis.diagnostics import blocks
 from trialsim.analysis.rules import RuleMarker, ScreeningRule, describe_region
-from trialsim.analysis.state import Patients, State, check_number, check_probability
+from trialsim.analysis.state import Patients, State
+from trialsim.checks import check_number, check_probability
+from trialsim.sections import Section, as_html, as_text
 
 
 class Subspace:
@@ -81,12 +83,12 @@ class Subspace:
         return pd.DataFrame(columns, index=state.index_of(patients))
 
     def __str__(self) -> str:
-        return printing.as_text(self._sections())
+        return as_text(self._sections())
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return printing.as_html(self._sections())
+        return as_html(self._sections())
 
     def _coded(self, patients: Patients | None) -> np.ndarray:
         return self._state.markers_of(patients, self._state.settings.predictive)
@@ -96,11 +98,11 @@ class Subspace:
         markers = [RuleMarker(marker.name, marker.levels) for marker in self._state.coding.markers]
         return describe_region(self._region.contains, markers, self._state.x)
 
-    def _sections(self) -> list[printing.Section]:
+    def _sections(self) -> list[Section]:
         count = len(self._state.x)
         title = f"Effective subspace: P(benefit > {self.margin:g}) > {1 - self.alpha:.10g}"
         share = (
             f"It holds {round(self.prevalence * count):,} of the {count:,} patients "
             f"({self.prevalence:.1%}). {printing.benefit_meaning(self._state)}"
         )
-        return [printing.Section(title, lines=self._rule.lines, notes=(share, self._rule.note))]
+        return [Section(title, lines=self._rule.lines, notes=(share, self._rule.note))]

@@ -110,7 +110,7 @@ def command(
     """
     from trialsim.analysis.fitting import fit
     from trialsim.analysis.folder import check_folder
-    from trialsim.analysis.state import check_number, check_probability
+    from trialsim.checks import check_number, check_probability
     from trialsim.data.tables import read_data
 
     check_probability("--alpha", alpha)

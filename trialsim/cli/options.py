@@ -1,6 +1,7 @@
-"""Options that several commands share."""
+"""The options, and the answer to Ctrl-C, that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -29,3 +30,13 @@ def cluster_options(command: Command) -> Command:
         "--scheduler", metavar="ADDRESS", help="Use a running Dask scheduler's workers instead."
     )
     return workers(scheduler(command))
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """After Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), err=True)
+        raise click.exceptions.Exit(130) from None

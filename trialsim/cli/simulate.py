@@ -2,7 +2,7 @@
 
 import click
 
-from trialsim.cli.options import cluster_options, seed_option
+from trialsim.cli.options import cluster_options, resumable, seed_option
 
 
 @click.command("simulate")
@@ -49,7 +49,7 @@ def command(
 
     # Collecting Dask, Numba and pandas at exit would add a tenth to a small run.
     atexit.register(gc.freeze)
-    try:
+    with resumable():
         results = simulate(
             designs,
             scenarios,
@@ -60,7 +60,4 @@ def command(
             scheduler=scheduler,
             progress=not quiet,
         )
-    except KeyboardInterrupt as interrupt:
-        click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), err=True)
-        raise click.exceptions.Exit(130) from None
     click.echo(results)

@@ -1,8 +1,5 @@
 """What the calibrate, search and sweep commands share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import click
 
 from trialsim.cli.options import Command, cluster_options, seed_option
@@ -79,13 +76,3 @@ def _split_ranges(_: click.Context, __: click.Parameter, given: tuple[str, ...])
             raise click.BadParameter(f"{key} is given twice")
         ranges[key] = values
     return ranges
-
-
-@contextmanager
-def resumable() -> Iterator[None]:
-    """After Ctrl-C, say how to go on."""
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), err=True)
-        raise click.exceptions.Exit(130) from None

@@ -1,7 +1,6 @@
 """Taking one column of a DataFrame as numbers or as labels, with errors that point at the cell."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -23,7 +22,7 @@ from trialsim.data.cells import (
 )
 from trialsim.data.notation import readings
 from trialsim.data.origin import row_name, source_of
-from trialsim.errors import InputError, TrialsimWarning, suggest
+from trialsim.errors import InputError, suggest, warn
 
 # Sums of squares of anything larger would overflow.
 _LARGEST = 1e100
@@ -70,7 +69,7 @@ class Column:
         return InputError(self._message(cause, where))
 
     def warn(self, text: str, where: np.ndarray | None = None) -> None:
-        warnings.warn(self._message(text, where), TrialsimWarning, stacklevel=2)
+        warn(self._message(text, where))
 
     def numbers(self) -> np.ndarray:
         """Finite floats, with NaN where a value is missing."""

@@ -9,7 +9,7 @@ import openpyxl
 
 from trialsim.data.cells import quoted, tidy, unreadable
 from trialsim.data.layout import HEADER_SEARCH_ROWS, Row, choose_sheet, filled, is_number
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.errors import InputError, warn
 
 _NOT_CALCULATED = "is a formula with no stored result; open the workbook in Excel and save it"
 
@@ -77,11 +77,9 @@ def _only_table(pages: dict[str, list[Row]], source: str) -> str:
         raise InputError(
             f"{source}: has the sheets {quoted(pages)}; choose one with --sheet (sheet=)"
         )
-    warnings.warn(
+    warn(
         f"{source}: read the sheet '{tables[0]}', the only one with a table of numbers; "
-        "choose another with --sheet (sheet=)",
-        TrialsimWarning,
-        stacklevel=2,
+        "choose another with --sheet (sheet=)"
     )
     return tables[0]
 

@@ -1,13 +1,12 @@
 """Finding the table among a file's rows: past titles, blank rows, units, totals and notes."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from trialsim.data.cells import MISSING, MISSING_NUMBER, label_of, quoted, tidy
 from trialsim.data.notation import readings
-from trialsim.errors import InputError, TrialsimWarning, suggest
+from trialsim.errors import InputError, suggest, warn
 
 HEADER_SEARCH_ROWS = 60
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average)( ?\(.*\))? ?:?", re.I)
@@ -178,8 +177,4 @@ def _without_units(body: list[Row], source: str) -> list[Row]:
 
 
 def _left_out(source: str, row: Row, what: str) -> None:
-    warnings.warn(
-        f"{source}: row {row.number} ({quoted(filled(row), 3)}) was left out as {what}",
-        TrialsimWarning,
-        stacklevel=2,
-    )
+    warn(f"{source}: row {row.number} ({quoted(filled(row), 3)}) was left out as {what}")

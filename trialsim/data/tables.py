@@ -1,12 +1,16 @@
 """Reading a data file of any supported kind into a DataFrame."""
 
 import io
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from trialsim.data import xport
 from trialsim.data.cells import tidy
+from trialsim.data.columns import check_frame
 from trialsim.data.delimited import split_rows
 from trialsim.data.layout import Row, find_table
 from trialsim.data.notation import typed_columns
@@ -74,6 +78,38 @@ def read_data(
         raise InputError(f"{source}: has no rows of data")
     record_origin(frame, source, range(1, len(frame) + 1))
     return frame
+
+
+def as_frame(data: pd.DataFrame | PathLike, reading: Mapping[str, Any] | None) -> pd.DataFrame:
+    """A DataFrame as it is, or the file at a path read with the options in `reading`."""
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        return read_data(data, **(reading or {}))
+    check_frame(data)
+    if any(value is not None for value in (reading or {}).values()):
+        raise InputError("reading: these options are for a file, and the data are a DataFrame")
+    return data
+
+
+def read_cells(path: Path, reading: Mapping[str, Any]) -> tuple[list[list[Any]] | None, str]:
+    """The cells before any became numbers, so that 1.50 keeps its spelling, and their separator.
+
+    Only text and Excel files have such cells. It gives no warnings, since `read_data` gives them.
+    """
+    source, raw, separator = str(path), read_bytes(path), ","
+    kind = _kind(raw, path, source)
+    with warnings.catch_warnings(action="ignore"):
+        if kind == "text":
+            text = decode(raw, source, reading.get("encoding"))
+            given = _checked_separator(reading.get("separator"), source)
+            rows, separator = split_rows(text, source, given)
+        elif kind == "Excel":
+            from trialsim.data.excel import sheet_rows
+
+            rows, source = sheet_rows(raw, source, reading.get("sheet"))
+        else:
+            return None, separator
+        table = find_table(rows, source, reading.get("header_row"))
+    return [row.cells for row in table.rows], separator
 
 
 def _checked_separator(separator: str | None, source: str) -> str | None:

@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.errors import InputError, warn
 from trialsim.storage import PathLike
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
@@ -115,10 +114,8 @@ def _decode_unmarked(raw: bytes, source: str) -> str:
         raise InputError(f"{source}: line {line}: is neither UTF-8 nor Windows-1252; {_ADVICE}")
     line = text.count("\n", 0, first) + 1
     excerpt = text[max(first - 8, text.rfind("\n", 0, first) + 1) : first + 12].splitlines()[0]
-    warnings.warn(
+    warn(
         f"{source}: is not UTF-8, so it was read as Windows-1252, in which line {line} has "
-        f"{excerpt!r}; if that is wrong, {_ADVICE}",
-        TrialsimWarning,
-        stacklevel=2,
+        f"{excerpt!r}; if that is wrong, {_ADVICE}"
     )
     return text

@@ -17,8 +17,8 @@ from trialsim.report.runs import Runs
 from trialsim.storage import PathLike, read_json, write_csv, write_json
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.results import Results
-from trialsim.study.terminal import WIDTH, align, printable
 from trialsim.style import save_figure
+from trialsim.terminal import WIDTH, align, printable
 
 INDEX = "comparison.json"
 FORMAT = "trialsim-comparison"

@@ -10,6 +10,7 @@ from trialsim.report import wording
 from trialsim.report.runs import Runs
 from trialsim.study import intervals
 from trialsim.study.intervals import Estimate
+from trialsim.study.metrics import AMOUNTS
 
 _PROPORTIONS = (
     "success",
@@ -18,7 +19,7 @@ _PROPORTIONS = (
     "correct_markers",
     "generalized_power",
 )
-_METRICS = (*_PROPORTIONS, "accuracy", *wording.COUNTS)
+_METRICS = (*_PROPORTIONS, "accuracy", *AMOUNTS)
 
 POWERS = ("success", "generalized_power")
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from trialsim import style
+from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.errors import InputError
 from trialsim.report.marker_axes import ROUND, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
@@ -20,7 +21,7 @@ from trialsim.report.panels import (
     label,
     pages,
 )
-from trialsim.report.truth import EFFECT_NAMES, as_reported
+from trialsim.report.truth import as_reported
 from trialsim.spec import Outcome, Scenario
 
 MOST_CURVES = 4

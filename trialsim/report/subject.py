@@ -1,11 +1,10 @@
 """What a report is about: the main design, its runs and its calibration."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.errors import InputError, warn
 from trialsim.report import spec_files
 from trialsim.report.runs import Runs
 from trialsim.report.variants import changes, is_prior_variant
@@ -103,7 +102,7 @@ def find_subject(
             f"{found[0].path or 'calibration'}: did not tune design '{design}', so the report "
             "leaves it out"
         )
-        warnings.warn(message, TrialsimWarning, stacklevel=3)
+        warn(message)
     return Subject(main, runs, None, found[0] if found else None, folder)
 
 
@@ -133,5 +132,5 @@ def _calibrations_in(folder: Path) -> list[Calibration]:
             try:
                 found.append(load_calibration(file.parent))
             except InputError as error:
-                warnings.warn(f"{error}. The report leaves it out", TrialsimWarning, stacklevel=4)
+                warn(f"{error}. The report leaves it out")
     return found

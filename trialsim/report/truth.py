@@ -12,12 +12,6 @@ from trialsim.trial.decision import ROUNDING
 
 REFERENCE_PATIENTS = 100_000
 
-EFFECT_NAMES = {
-    "continuous": "difference in means",
-    "binary": "odds ratio",
-    "survival": "hazard ratio",
-}
-
 
 @dataclass(frozen=True)
 class Truth:

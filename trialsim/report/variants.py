@@ -1,11 +1,11 @@
 """How designs differ, and the specs that would fill a report's missing parts."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
 from trialsim import limits
 from trialsim.report import wording
-from trialsim.spec import Design, Scenario, with_values
+from trialsim.spec import Design, Scenario, differing_keys, with_values
 
 Change = tuple[Any, Any]
 
@@ -23,16 +23,8 @@ _LONGEST_LIST = 8
 
 def changes(before: Design, after: Design) -> dict[str, Change]:
     """The settings in which two designs differ, by dotted key."""
-    found = _changes("", before.model_dump(mode="json"), after.model_dump(mode="json"))
-    return {key: change for key, change in found if key not in _INERT}
-
-
-def _changes(key: str, before: Any, after: Any) -> Iterator[tuple[str, Change]]:
-    if isinstance(before, dict) and isinstance(after, dict):
-        for part in before | after:
-            yield from _changes(f"{key}.{part}" if key else part, before.get(part), after.get(part))
-    elif before != after:
-        yield key, (before, after)
+    found = differing_keys(before.model_dump(mode="json"), after.model_dump(mode="json"))
+    return {key: (old, new) for key, old, new in found if key not in _INERT}
 
 
 def describe_changes(before: Design, after: Design) -> str:

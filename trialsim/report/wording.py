@@ -4,18 +4,9 @@ import math
 from collections.abc import Iterable
 
 from trialsim.study.intervals import Estimate
+from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
 
 ABSENT = "-"
-
-COUNTS = (
-    "sample_size",
-    "screened",
-    "screen_failures",
-    "randomised_without_benefit",
-    "duration",
-    "dropouts",
-    "events",
-)
 
 
 def exact(value: float) -> str:
@@ -42,13 +33,13 @@ def fixed(value: float, decimals: int, signed: bool = False) -> str:
 
 
 def decimals(metric: str, found: Estimate) -> int:
-    if metric in ("delta_bias", "delta_rmse"):
+    if metric in IN_OUTCOME_UNITS:
         # These are in the outcome's units, so their own error says how many digits are known.
         size = found.mcse if found.mcse > 0 else abs(found.estimate) / 10
         return min(max(1 - math.floor(math.log10(size)), 0), 12) if size > 0 else 3
     if metric == "duration" and abs(found.estimate) < 10:
         return 2
-    if metric in COUNTS:
+    if metric in AMOUNTS:
         return 1
     return 4 if found.trials >= 10_000 else 3
 

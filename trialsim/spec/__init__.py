@@ -1,43 +1,30 @@
 """Designs and scenarios: their models, expressions, files and checks."""
 
-from trialsim.spec.analysis import Analysis, FitMcmc, Mcmc, Prior
+from trialsim.spec.analysis import FitMcmc, Mcmc, Prior
 from trialsim.spec.base import fingerprint
-from trialsim.spec.conduct import Accrual, Look, Outcome, Piece, Randomisation
+from trialsim.spec.conduct import Accrual, Look, Outcome
 from trialsim.spec.design import Design
-from trialsim.spec.distributions import (
-    Bernoulli,
-    Beta,
-    Categorical,
-    Gamma,
-    LogNormal,
-    Normal,
-    Uniform,
-)
-from trialsim.spec.editing import value_at, with_values
+from trialsim.spec.distributions import Bernoulli, Categorical, Normal, Uniform
+from trialsim.spec.document import LABEL_KEYS
+from trialsim.spec.editing import differing_keys, value_at, with_values
 from trialsim.spec.files import load_design, load_designs, load_scenario, load_scenarios, save_spec
 from trialsim.spec.markers import Markers
-from trialsim.spec.outcomes import Dropout, Hazard, Noise
+from trialsim.spec.outcomes import Hazard, Noise
 from trialsim.spec.pairs import check_pair, design_columns
 from trialsim.spec.parsing import parse
-from trialsim.spec.resample import Resample
-from trialsim.spec.rules import Efficacy, Enrichment, Futility, LookRules, Subspace
+from trialsim.spec.rules import Efficacy, Futility, LookRules, Subspace
 from trialsim.spec.scenario import Scenario
 
 __all__ = [
+    "LABEL_KEYS",
     "Accrual",
-    "Analysis",
     "Bernoulli",
-    "Beta",
     "Categorical",
     "Design",
-    "Dropout",
     "Efficacy",
-    "Enrichment",
     "FitMcmc",
     "Futility",
-    "Gamma",
     "Hazard",
-    "LogNormal",
     "Look",
     "LookRules",
     "Markers",
@@ -45,15 +32,13 @@ __all__ = [
     "Noise",
     "Normal",
     "Outcome",
-    "Piece",
     "Prior",
-    "Randomisation",
-    "Resample",
     "Scenario",
     "Subspace",
     "Uniform",
     "check_pair",
     "design_columns",
+    "differing_keys",
     "fingerprint",
     "load_design",
     "load_designs",

@@ -1,13 +1,12 @@
 """How the model is fitted: its prior and the length of its chains."""
 
 import math
-import warnings
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from trialsim import limits
-from trialsim.errors import TrialsimWarning
+from trialsim.errors import warn
 from trialsim.spec.base import KeyProblem, Spec
 from trialsim.spec.values import Flag, Number, Positive, Whole
 
@@ -57,7 +56,7 @@ class Prior(Spec):
     def _apply_preset(self) -> Self:
         self._resolve(**_PRESETS[self.preset])
         if self.w is not None:
-            _warn("prior.w has no effect: knot moves need no window here")
+            warn("prior.w has no effect: knot moves need no window here")
         return self
 
 
@@ -89,7 +88,7 @@ class Chains(Spec):
                 f"fewer than {_FEWEST_DRAWS} draws",
             )
         if self.sigma_v is not None:
-            _warn("mcmc.sigma_v has no effect: this sampler has no proposal scale to tune")
+            warn("mcmc.sigma_v has no effect: this sampler has no proposal scale to tune")
         return self
 
     def defaults_from_iter(self) -> dict[str, int]:
@@ -149,7 +148,3 @@ class Analysis(Spec):
         lt=1,
         description="A marker is selected when its interaction's inclusion probability is higher.",
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, TrialsimWarning, stacklevel=2)

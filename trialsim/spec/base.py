@@ -8,6 +8,7 @@ from typing import Any, Literal, Self, get_origin
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from trialsim.errors import suggest
+from trialsim.terminal import printable
 
 Key = str | int
 
@@ -31,7 +32,7 @@ def dotted(key: tuple[Key, ...]) -> str:
 def shorten(text: str, width: int = 60) -> str:
     """A user's text, cut and escaped to sit in a one-line message."""
     cut = text if len(text) <= width else text[: width - 3] + "..."
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in cut)
+    return printable(cut)
 
 
 class Spec(BaseModel):

@@ -11,6 +11,9 @@ from trialsim.spec.values import Name, Text, Whole
 
 FORMAT_VERSION = 1
 
+# The keys that make no difference to a trial.
+LABEL_KEYS = ("name", "description", "format_version")
+
 
 class Document(Spec):
     kind: ClassVar[str]

@@ -1,6 +1,6 @@
 """Reading and changing a spec's values by dotted key, as in `subspace.alpha` or `looks.0`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -133,3 +133,13 @@ def _forget_stale_rows(written: dict[str, Any], before: Resample) -> None:
         if written.get("levels") == original.get("levels") and "levels" in written:
             kept = written.get("columns") or ()
             written["levels"] = {name: v for name, v in written["levels"].items() if name in kept}
+
+
+def differing_keys(first: Any, second: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each dotted key at which two dumped specs differ, with its two values (None if absent)."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        for part in first | second:
+            inner = f"{key}.{part}" if key else part
+            yield from differing_keys(first.get(part), second.get(part), inner)
+    elif first != second:
+        yield key, first, second

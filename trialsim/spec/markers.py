@@ -1,6 +1,5 @@
 """The markers that a design measures."""
 
-import warnings
 from functools import cached_property
 from typing import Self
 
@@ -8,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from trialsim import limits
-from trialsim.errors import InputError, TrialsimWarning, suggest
+from trialsim.errors import InputError, suggest, warn
 from trialsim.spec.base import KeyProblem, Spec
 from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
 from trialsim.spec.values import Formula, FrozenDict, Named, Names
@@ -63,11 +62,9 @@ class Markers(Spec):
                 if used in self.derived:
                     raise KeyProblem(key, f"uses '{used}', which is derived; use measured markers")
             if name not in self.names:
-                warnings.warn(
+                warn(
                     f"markers.derived.{name} has no effect until it is listed under "
-                    "markers.binary or markers.continuous",
-                    TrialsimWarning,
-                    stacklevel=2,
+                    "markers.binary or markers.continuous"
                 )
 
     @cached_property

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from trialsim.checks import check_choice, check_seed
 from trialsim.errors import InputError
 from trialsim.spec import Design, Scenario, value_at
 from trialsim.storage import PathLike
-from trialsim.study.cluster import check_whole_number
 from trialsim.study.tuning import thresholds
 from trialsim.study.tuning.alpha import ALPHA
 from trialsim.study.tuning.calibrated import (
@@ -23,7 +23,7 @@ from trialsim.study.tuning.calibrated import (
 )
 from trialsim.study.tuning.inputs import Scenarios, load_nulls, one_design, stored_form
 from trialsim.study.tuning.job import run_job
-from trialsim.study.tuning.plan import LEVELS, Plan, check_choice, make_plan
+from trialsim.study.tuning.plan import LEVELS, Plan, make_plan
 from trialsim.study.tuning.runs import Runs, count_true, derive_seed
 from trialsim.study.tuning.thresholds import EFFICACY, SHAPES
 from trialsim.study.tuning.tuners import AlphaTuner, Bench, Choice, EfficacyTuner
@@ -63,7 +63,7 @@ def calibrate(
     `simulate`.
     """
     plan = make_plan(target, precision, criterion, trials)
-    seed = check_whole_number("seed", seed, 0)
+    seed = check_seed(seed)
     design = one_design(design)
     shape = check_shape(design, parameter, shape)
     loaded = load_nulls(design, nulls)

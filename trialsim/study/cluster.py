@@ -6,11 +6,13 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from trialsim import limits
+from trialsim.checks import (
+    check_whole_number,
+)
 from trialsim.errors import InputError, TrialsimError
 from trialsim.study.processes import WorkerProcesses, available_cores
 from trialsim.study.worker import DASK_SETTINGS, LOOPBACK
@@ -47,14 +49,6 @@ def connect(
 def local_workers(client: "Client") -> WorkerProcesses | None:
     """The processes behind a client, if it is that of a local cluster."""
     return _LOCAL_WORKERS.get(client)
-
-
-def check_whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < lowest or (highest is not None and value > highest):
-        allowed = f"of {lowest} or more" if highest is None else f"from {lowest} to {highest:,}"
-        raise InputError(f"{name}: must be a whole number {allowed}, not {value!r}")
-    return int(value)
 
 
 def check_cluster(workers: int | None, scheduler: str | None, client: "Client | None") -> None:

@@ -2,13 +2,15 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from trialsim.study.terminal import WIDTH, align, printable
+from trialsim import sections
+from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
+from trialsim.terminal import WIDTH, align, printable
 
 _HEADLINES = {
     "success": "success",
@@ -16,15 +18,6 @@ _HEADLINES = {
     "generalized_power": "gen. power",
     "accuracy": "accuracy",
     "sample_size": "sample size",
-}
-_AMOUNTS = {
-    "sample_size",
-    "screened",
-    "screen_failures",
-    "randomised_without_benefit",
-    "duration",
-    "dropouts",
-    "events",
 }
 _OVERVIEW_NOTE = "Monte Carlo standard errors are in brackets; summary.csv has every metric."
 
@@ -34,23 +27,15 @@ Rows = list[list[str]]
 def as_text(summary: pd.DataFrame, seed: int) -> str:
     """One pair in full, or several pairs by their headline metrics."""
     blocks = []
-    for title, rows in _sections(summary, seed):
+    for title, rows in _tables(summary, seed):
         lines = [*textwrap.wrap(printable(title), WIDTH), "", *align(rows)]
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks + _notes(summary))
 
 
 def as_html(summary: pd.DataFrame, seed: int) -> str:
-    parts = []
-    for title, (header, *body) in _sections(summary, seed):
-        rows = [_html_row("th", header), *(_html_row("td", row) for row in body)]
-        parts.append(f"<table><caption>{escape(title)}</caption>{''.join(rows)}</table>")
-    return "\n".join(parts + [f"<p>{escape(note)}</p>" for note in _notes(summary)])
-
-
-def _html_row(tag: str, cells: Sequence[str]) -> str:
-    label = f'<{tag} style="text-align: left">{escape(cells[0])}</{tag}>'
-    return f"<tr>{label}{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells[1:])}</tr>"
+    *others, last = (sections.Section(title, table=rows) for title, rows in _tables(summary, seed))
+    return sections.as_html([*others, replace(last, notes=_notes(summary))])
 
 
 def _is_one_pair(summary: pd.DataFrame) -> bool:
@@ -61,7 +46,7 @@ def _notes(summary: pd.DataFrame) -> list[str]:
     return [] if _is_one_pair(summary) else [_OVERVIEW_NOTE]
 
 
-def _sections(summary: pd.DataFrame, seed: int) -> Iterator[tuple[str, Rows]]:
+def _tables(summary: pd.DataFrame, seed: int) -> Iterator[tuple[str, Rows]]:
     for design, rows in summary.groupby("design", sort=False):
         counts = rows.loc[rows["metric"] == "success", "trials"]
         trials = f"{counts.min():,}"
@@ -104,8 +89,8 @@ def _overview(summary: pd.DataFrame) -> Rows:
 def _number(value: float, row: Any) -> str:
     if math.isnan(value):
         return "-"
-    if row.metric in ("delta_bias", "delta_rmse"):
+    if row.metric in IN_OUTCOME_UNITS:
         return f"{value:#.3g}".rstrip(".")  # In the outcome's units, whatever their size.
-    if row.metric in _AMOUNTS:
+    if row.metric in AMOUNTS:
         return f"{value:.{1 if row.estimate >= 10 else 2}f}"
     return f"{value:.{4 if row.trials >= 10_000 else 3}f}"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trialsim.errors import InputError, TrialsimError
 from trialsim.study.manifest import PairName
-from trialsim.study.terminal import command_line
+from trialsim.terminal import command_line
 
 
 class FailedTrial(TrialsimError):
@@ -23,12 +23,17 @@ class ClusterLost(TrialsimError):
     """The scheduler went away."""
 
 
+def resume_note(out: Path | None) -> str:
+    """How to go on with work that was cut short."""
+    if out is None:
+        return "Give `out` to keep finished trials and resume."
+    return f"Finished trials are saved in {out}; the same command resumes."
+
+
 @contextmanager
 def explaining_failures(path: Path, *, temporary: bool) -> Iterator[None]:
     """Add to a failure what the user can do next, and clear a temporary folder of no more use."""
-    resume = f"Finished trials are saved in {path}; the same command resumes."
-    if temporary:
-        resume = "Give `out` to keep finished trials and resume."
+    resume = resume_note(None if temporary else path)
     try:
         yield
     except FailedTrial as failure:

@@ -4,19 +4,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from trialsim.errors import InputError
 from trialsim.spec import Design, Scenario
 from trialsim.storage import PARTIAL_SUFFIX, write_csv
 from trialsim.study.batches import TABLES, Checkpoints, chunk_spans, encode, gaps
+from trialsim.study.claims import is_owned, locked
 from trialsim.study.manifest import MANIFEST, SUMMARY, Manifest, PairName, checksum
-
-LOCK = ".lock"
 
 _DERIVED = (*(f"{table}.parquet" for table in TABLES), SUMMARY)
 # A folder with no manifest is still free if it holds only these.
-_HARMLESS = {LOCK, "calibration", "compare", ".DS_Store", "Thumbs.db", "desktop.ini"}
+_HARMLESS = ("calibration", "compare")
 
 
 class RunFolder:
@@ -107,44 +103,19 @@ def claim(
 ) -> Iterator[RunFolder]:
     """Hold the folder for one run. A folder that is refused is not touched."""
     _admit(path, designs, scenarios, seed)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except (NotADirectoryError, FileExistsError):
-        raise InputError(f"{path}: cannot be a folder: part of the path is a file") from None
-    # The operating system holds the lock, so it ends with the process, however that ends.
-    lock = FileLock(path / LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is writing to this folder; wait for it, or use another folder"
-        ) from None
-    try:
+    with locked(path):
         # Another run may have written the folder since the first check.
         manifest = _admit(path, designs, scenarios, seed) or Manifest.new(seed)
         manifest.ask(designs, scenarios, trials)
         yield RunFolder(path, manifest, {(d, s) for d in designs for s in scenarios})
-    finally:
-        lock.release()
 
 
 def _admit(
     path: Path, designs: Mapping[str, Design], scenarios: Mapping[str, Scenario], seed: int
 ) -> Manifest | None:
     """The manifest of the run to add to, or None if the folder is free."""
-    if not path.exists():
+    if not is_owned(path / MANIFEST, "results", _HARMLESS):
         return None
-    if not path.is_dir():
-        raise InputError(f"{path}: is a file; results go in a folder")
-    names = sorted(entry.name for entry in path.iterdir())
-    if MANIFEST in names:
-        manifest = Manifest.read(path)
-        manifest.check_same_run(path, seed, designs, scenarios)
-        return manifest
-    for name in names:
-        if name not in _HARMLESS and not name.startswith(f".{MANIFEST}."):
-            raise InputError(
-                f"{path}: is not a results folder and is not empty (it holds '{name}'); "
-                "use a new or empty folder"
-            )
-    return None
+    manifest = Manifest.read(path)
+    manifest.check_same_run(path, seed, designs, scenarios)
+    return manifest

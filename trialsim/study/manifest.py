@@ -1,27 +1,27 @@
 """manifest.json: what a results folder was asked to hold, and what its tables hold so far."""
 
 import hashlib
-import platform
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from trialsim import limits
 from trialsim.errors import InputError
-from trialsim.spec import Design, Scenario, fingerprint, parse
-from trialsim.storage import read_json, write_json
+from trialsim.software import SIMULATION_LIBRARIES, software_versions
+from trialsim.spec import Design, Scenario, differing_keys, fingerprint, parse
+from trialsim.storage import write_json
 from trialsim.study import batches
-from trialsim.version import NUMERICS, __version__
+from trialsim.study.claims import read_owner
+from trialsim.version import NUMERICS
 
 MANIFEST = "manifest.json"
 SUMMARY = "summary.csv"
 FORMAT = "trialsim-results"
 FORMAT_VERSION = 1
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pydantic", "dask", "distributed", "pandas", "pyarrow")
+_LIBRARIES = (*SIMULATION_LIBRARIES, "pandas", "pyarrow")
 
 PairName = tuple[str, str]
 
@@ -54,20 +54,12 @@ class Manifest(BaseModel):
 
     @classmethod
     def new(cls, seed: int) -> "Manifest":
-        return cls(numerics=NUMERICS, seed=seed, software=_software())
+        return cls(numerics=NUMERICS, seed=seed, software=software_versions(_LIBRARIES))
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
         path = folder / MANIFEST
-        if not path.is_file():
-            cause = f"it has no {MANIFEST}" if folder.exists() else "it does not exist"
-            raise InputError(f"{folder}: is not a results folder: {cause}")
-        try:
-            manifest = cls.model_validate(read_json(path, FORMAT, FORMAT_VERSION))
-        except ValidationError as error:
-            first = error.errors()[0]
-            field = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: {field}: is damaged ({first['msg']})") from None
+        manifest = read_owner(cls, path, "results", FORMAT_VERSION)
         for pair in manifest.pairs:
             if pair.design not in manifest.designs or pair.scenario not in manifest.scenarios:
                 raise InputError(f"{path}: pairs: is damaged (a pair's spec is missing)")
@@ -137,7 +129,7 @@ class Manifest(BaseModel):
                     )
 
     def record_software(self) -> None:
-        if (current := _software()) not in (self.software, *self.later_software):
+        if (current := software_versions(_LIBRARIES)) not in (self.software, *self.later_software):
             self.later_software.append(current)
 
     def made_with(self) -> str:
@@ -161,26 +153,14 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _software() -> dict[str, str]:
-    ours = {"trialsim": __version__, "python": platform.python_version()}
-    return ours | {library: version(library) for library in _LIBRARIES}
-
-
 def _check_same_spec(
     folder: Path, kind: str, stored: Design | Scenario, given: Design | Scenario
 ) -> None:
     if fingerprint(stored) != fingerprint(given):
-        field = _first_difference(stored.model_dump(mode="json"), given.model_dump(mode="json"))
+        found = differing_keys(stored.model_dump(mode="json"), given.model_dump(mode="json"))
+        field = next((key for key, _, _ in found), "its content")
         raise InputError(
             f"{folder}: holds a different {kind} named '{given.name}' "
-            f"({'.'.join(field) or 'its content'} differs); "
+            f"({field} differs); "
             f"give the changed {kind} a new name, or use another folder"
         )
-
-
-def _first_difference(stored: Any, given: Any) -> list[str]:
-    if isinstance(stored, dict) and isinstance(given, dict):
-        for key in stored | given:
-            if stored.get(key) != given.get(key):
-                return [key, *_first_difference(stored.get(key), given.get(key))]
-    return []

@@ -36,6 +36,8 @@ _KINDS = {
     "delta_rmse": _ROOT_MEAN,
     "delta_coverage": _PROPORTION,
 }
+AMOUNTS = tuple(name for name, kind in _KINDS.items() if kind == _AMOUNT)
+IN_OUTCOME_UNITS = ("delta_bias", "delta_rmse")
 
 
 @dataclass

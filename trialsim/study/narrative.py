@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from trialsim.spec import Design, Scenario
-from trialsim.study.terminal import WIDTH
+from trialsim.terminal import WIDTH
 from trialsim.trial import HeldLook, Trial
 
 _DECISIONS = {

@@ -10,7 +10,7 @@ import pandas as pd
 from trialsim.errors import InputError
 from trialsim.spec import Design, save_spec
 from trialsim.storage import atomic_path, write_csv
-from trialsim.study.terminal import command_line
+from trialsim.terminal import command_line
 from trialsim.trial import HeldLook, Trial
 
 _DESIGN_FILE = "design.yaml"

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from trialsim.study.terminal import WIDTH, printable
+from trialsim.terminal import WIDTH, printable
 
 _BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} trials, {elapsed} gone, {remaining} left"
 _LINE = "{n:,}/{total:,} trials ({percentage:.0f}%), {elapsed} gone, {remaining} left"

@@ -1,17 +1,16 @@
 """Running one simulated trial again, to see it look by look and to write out its patients."""
 
-import warnings
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.checks import check_whole_number
+from trialsim.errors import InputError, warn
 from trialsim.spec import Design, Scenario
 from trialsim.storage import PathLike
 from trialsim.study.batches import TABLES, Checkpoints, Tables, difference, select
-from trialsim.study.cluster import check_whole_number
 from trialsim.study.manifest import Manifest, Pair
 from trialsim.study.narrative import narrate
 from trialsim.study.parquet import open_table
@@ -94,11 +93,9 @@ def replay(
         column = difference(stored, replayed._tables)
         replayed.reproduced = column is None
         if column is not None:
-            warnings.warn(
+            warn(
                 f"this is not the trial that {folder} holds: its {column} differs. The folder was "
-                f"made with {manifest.made_with()}",
-                TrialsimWarning,
-                stacklevel=2,
+                f"made with {manifest.made_with()}"
             )
     if out is not None:
         replayed._files.write(Path(out))

@@ -1,6 +1,5 @@
 """Reading a results folder."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from trialsim.errors import InputError, TrialsimWarning, suggest
+from trialsim.errors import InputError, suggest, warn
 from trialsim.spec import Design, Scenario
 from trialsim.storage import PathLike
 from trialsim.study import display
@@ -137,7 +136,7 @@ def load_results(path: PathLike) -> Results:
         raise InputError(f"{folder}: {unfinished or damaged}")
     if unfinished:
         message = f"{folder}: {unfinished}. Until then these are the results from before it"
-        warnings.warn(message, TrialsimWarning, stacklevel=2)
+        warn(message)
     return Results(folder, manifest)
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trialsim import limits
+from trialsim.checks import check_between, check_choice, check_seed, check_whole_number
 from trialsim.errors import InputError
-from trialsim.spec import Design, Scenario, check_pair, with_values
+from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, with_values
 from trialsim.storage import PathLike
 from trialsim.study.calibration import check_shape, run_calibration
-from trialsim.study.cluster import check_whole_number
 from trialsim.study.tuning.calibrated import Calibration
 from trialsim.study.tuning.inputs import (
     Scenarios,
@@ -20,7 +20,7 @@ from trialsim.study.tuning.inputs import (
     stored_form,
 )
 from trialsim.study.tuning.job import run_job
-from trialsim.study.tuning.plan import Plan, check_between, check_choice, make_plan
+from trialsim.study.tuning.plan import Plan, make_plan
 from trialsim.study.tuning.ranges import read_ranges
 from trialsim.study.tuning.rows import Row
 from trialsim.study.tuning.runs import Runs, derive_seed
@@ -90,7 +90,7 @@ def search(
         | {"power": power, "size": size, "target": plan.target, "shape": shape}
         | {"precision": plan.precision, "criterion": criterion, "final_trials": plan.trials}
         | {"trials": check_whole_number("trials", trials, 1, limits.TRIALS)}
-        | {"seed": check_whole_number("seed", seed, 0), "design": stored_form(design)}
+        | {"seed": check_seed(seed), "design": stored_form(design)}
         | {"nulls": {spec.name: stored_form(spec) for spec in loaded_nulls}}
         | {"alternatives": {spec.name: stored_form(spec) for spec in loaded}}
     )
@@ -126,7 +126,7 @@ def _check_goal(objective: str, across: str, power: float | None, size: str) -> 
 def _read_ranges(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
     ranges = read_ranges(vary)
     for key, values in ranges.items():
-        if key in ("name", "description", "format_version"):
+        if key in LABEL_KEYS:
             raise InputError(f"vary: {key}: makes no difference to a trial")
         if key == EFFICACY and not any(isinstance(value, list) for value in values):
             raise InputError(

@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
@@ -11,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from trialsim import limits
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.checks import check_seed, check_whole_number
+from trialsim.errors import InputError, warn
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
 from trialsim.storage import PathLike
 from trialsim.study import tasks
 from trialsim.study.backlog import Batch
 from trialsim.study.batches import decode, difference, select
-from trialsim.study.cluster import check_cluster, check_whole_number, connect, local_workers
+from trialsim.study.cluster import check_cluster, connect, local_workers
 from trialsim.study.failures import explaining_failures
 from trialsim.study.folder import RunFolder, claim
 from trialsim.study.manifest import PairName
@@ -58,7 +58,7 @@ def simulate(
     numbers are the same in every case. `progress=False` keeps standard error silent.
     """
     trials = check_whole_number("trials", trials, 1, limits.TRIALS)
-    seed = check_whole_number("seed", seed, 0)
+    seed = check_seed(seed)
     check_cluster(workers, scheduler, client)
     named_designs = _by_name(designs, Design, load_designs)
     named_scenarios = _by_name(scenarios, Scenario, load_scenarios)
@@ -93,7 +93,7 @@ def simulate(
     if unfinished := folder.manifest.unfinished():
         shown.note(f"{path}: from an earlier command, {unfinished}.")
     if message := poor_convergence(path, [p for p in folder.pairs if p.name in folder.asked]):
-        warnings.warn(message, TrialsimWarning, stacklevel=2)
+        warn(message)
     return results
 
 

@@ -9,16 +9,16 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from trialsim import limits
+from trialsim.checks import check_seed, check_whole_number
 from trialsim.errors import InputError
-from trialsim.spec import Design, Scenario, check_pair, load_designs, parse, with_values
+from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
 from trialsim.storage import PathLike, write_csv
-from trialsim.study.cluster import check_whole_number
-from trialsim.study.terminal import align, command_line, printable
 from trialsim.study.tuning.inputs import Designs, distinct, one_scenario, stored_form
 from trialsim.study.tuning.job import Record, Writers, run_job
 from trialsim.study.tuning.ranges import read_ranges, show_value
 from trialsim.study.tuning.rows import Row
 from trialsim.study.tuning.runs import Runs
+from trialsim.terminal import align, command_line, printable
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -136,7 +136,7 @@ def sweep(
     options are those of `simulate`.
     """
     trials = check_whole_number("trials", trials, 1, limits.TRIALS)
-    seed = check_whole_number("seed", seed, 0)
+    seed = check_seed(seed)
     ranges = read_ranges(vary)
     if len(ranges) > 1:
         raise InputError(f"vary: a sweep varies one key, not {len(ranges)}")
@@ -170,7 +170,7 @@ def load_sweep(path: PathLike) -> Sweep:
 
 
 def _point(scenario: Scenario, key: str, value: Any, name: str) -> Scenario:
-    if key in ("name", "description", "format_version"):
+    if key in LABEL_KEYS:
         raise InputError(f"vary: {key}: makes no difference to a trial")
     description = f"{scenario.name}, with {key} = {show_value(value)}"
     if key == MULTIPLIER:

@@ -8,7 +8,8 @@ from trialsim.analysis.plots.draws import plot_estimands, plot_patterns
 from trialsim.analysis.plots.inclusion import plot_inclusion
 from trialsim.analysis.plots.maps import plot_subspace
 from trialsim.analysis.plots.quantity import quantity_of
-from trialsim.analysis.state import State, check_choice, check_probability
+from trialsim.analysis.state import State
+from trialsim.checks import check_choice, check_probability
 from trialsim.errors import InputError
 
 __all__ = ["Choice", "plot", "plot_inclusion", "plot_subspace"]

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.analysis.state import State, as_names, check_number
+from trialsim.analysis.state import State, as_names
+from trialsim.checks import check_number
 from trialsim.errors import InputError, suggest
 from trialsim.style import wrap
 

@@ -11,6 +11,7 @@ from trialsim.analysis import parameters
 from trialsim.analysis.plots.choice import MOST_PANELS, Choice, Selection, check_cutoff
 from trialsim.analysis.plots.panels import Panels, characters, columns_for, new_panels
 from trialsim.analysis.plots.quantity import Quantity
+from trialsim.analysis.scales import LOG_UNITS
 from trialsim.analysis.state import State, as_names, interval
 from trialsim.errors import InputError, suggest
 from trialsim.style import BLACK, GREY, PALETTE, label_log_axis, line_style, styled, wrap
@@ -28,7 +29,7 @@ def plot_estimands(state: State, choice: Choice, effect: bool, trace: bool, leve
     names, note = _estimands(state, choice, effect, list(table.columns))
     columns = columns_for(len(names))
     labels = [wrap(name, characters(columns), 2) for name in names]
-    units = {"binary": "Log odds", "survival": "Log hazard"}.get(state.family, "Value")
+    units = LOG_UNITS.get(state.family, "value").capitalize()
     if not trace:
         note = f"Dotted lines bound the {100 * level:g}% credible interval. {note}"
     panels = new_panels(labels, columns, note, height=1.7)

@@ -9,7 +9,8 @@ from trialsim.analysis.plots.bands import along, group_rows, in_group, rug
 from trialsim.analysis.plots.choice import Choice, Selection
 from trialsim.analysis.plots.panels import characters, columns_for, new_panels
 from trialsim.analysis.printing import benefit_meaning
-from trialsim.analysis.state import State, check_number, check_probability
+from trialsim.analysis.state import State
+from trialsim.checks import check_number, check_probability
 from trialsim.errors import InputError
 from trialsim.model import Region
 from trialsim.style import BLACK, BLUE, GREY, styled, wrap

@@ -7,6 +7,7 @@ import numpy as np
 
 from trialsim.analysis import predictions
 from trialsim.analysis.printing import outcome_label
+from trialsim.analysis.scales import RATIOS
 from trialsim.analysis.state import State
 from trialsim.errors import InputError
 
@@ -99,7 +100,7 @@ def quantity_of(
 
 
 def _fitted_effect(state: State, scale: str | None, time: float | None) -> Quantity:
-    default = predictions.RATIOS.get(state.family)
+    default = RATIOS.get(state.family)
     if default and np.abs(state.posterior.coefficients).max() > _LARGEST_LOG_RATIO:
         if scale == default:
             raise InputError(f"scale: these ratios are too extreme to draw; use log_{default}")
@@ -115,7 +116,7 @@ def _fitted_effect(state: State, scale: str | None, time: float | None) -> Quant
     else:
         label = chosen.replace("_", " ").capitalize()
         label += "" if when is None else f" by {state.coding.outcome} = {when:g}"
-    ratio = chosen in predictions.RATIOS.values()
+    ratio = chosen in RATIOS.values()
     return Quantity(
         label,
         [("", lambda x: predictions.effect(state, x, chosen, when))],

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
 from trialsim.report.document import Heading, Notice, Paragraph, Table
@@ -24,7 +25,7 @@ from trialsim.report.parts.common import (
 )
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.truth import EFFECT_NAMES, null_margin
+from trialsim.report.truth import null_margin
 from trialsim.report.variants import null_scenario
 from trialsim.report.wording import decimals, fixed, interval, with_error
 from trialsim.spec import Design

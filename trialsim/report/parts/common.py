@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from matplotlib.figure import Figure
 
+from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.report import spec_files, wording
 from trialsim.report.commands import adding_command, with_report
 from trialsim.report.document import Block, Code, Notice, Picture, Table
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.truth import EFFECT_NAMES, as_reported
+from trialsim.report.truth import as_reported
 from trialsim.spec import Design, Outcome
 from trialsim.style import figure_bytes
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from trialsim.analysis.scales import LOG_UNITS
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
 from trialsim.report.subject import Subject
@@ -49,16 +50,15 @@ def _outcome(design: Design) -> Iterator[str]:
         yield f"The primary outcome is continuous, and {outcome.better} values are better."
         yield f"A patient's benefit is the difference in mean outcome, {order}."
     else:
-        scale, ratio = "odds", "an odds ratio"
+        ratio = "an odds ratio" if outcome.type == "binary" else "a hazard ratio"
         if outcome.type == "binary":
             yield f"The primary outcome is binary, and a {outcome.better} chance of it is better."
         else:
-            scale, ratio = "hazard", "a hazard ratio"
             yield f"The primary outcome is a time to event, and a {outcome.better} time is better."
         side = "above" if outcome.sign > 0 else "below"
         yield (
-            f"A patient's benefit is the difference in log {scale}, {order}, so a positive benefit "
-            f"is {ratio} {side} 1."
+            f"A patient's benefit is the difference in {LOG_UNITS[outcome.type]}, {order}, so a "
+            f"positive benefit is {ratio} {side} 1."
         )
     if outcome.delay:
         yield f"The outcome is known {_time(outcome.delay)} after enrolment."

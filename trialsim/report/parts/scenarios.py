@@ -4,17 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
+from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
-from trialsim.report.truth import (
-    EFFECT_NAMES,
-    REFERENCE_PATIENTS,
-    as_reported,
-    find_truth,
-    null_margin,
-)
+from trialsim.report.truth import REFERENCE_PATIENTS, as_reported, find_truth, null_margin
 from trialsim.report.variants import show
 from trialsim.report.wording import counted, exact, fixed, listed
 from trialsim.spec import Categorical, Design, Scenario

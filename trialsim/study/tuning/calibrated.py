@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field
 from trialsim.spec import Design, Scenario, parse, save_spec, with_values
 from trialsim.storage import write_csv
 from trialsim.study import intervals
-from trialsim.study.terminal import command_line
 from trialsim.study.tuning import wording
 from trialsim.study.tuning.inputs import tuned_name
 from trialsim.study.tuning.job import Record, Writers
 from trialsim.study.tuning.thresholds import Setting, ignores_futility, last_of
 from trialsim.study.tuning.tuners import Point
+from trialsim.terminal import command_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

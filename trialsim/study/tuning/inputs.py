@@ -1,7 +1,6 @@
 """Loading a job's specs, and checking that nulls are nulls and alternatives are not."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from trialsim import limits
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.errors import InputError, warn
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
 from trialsim.storage import PathLike
 
@@ -71,11 +70,9 @@ def load_nulls(design: Design, given: Scenarios) -> list[Scenario]:
                 f"is not a null for {design.source}: {who}, so a success is not a type I error; "
                 "give only scenarios in which nobody benefits",
             )
-        warnings.warn(
+        warn(
             f"{null.source}: effect: {who} in this null; every success still counts as a type I "
-            "error",
-            TrialsimWarning,
-            stacklevel=3,
+            "error"
         )
     return nulls
 

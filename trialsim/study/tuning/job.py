@@ -1,28 +1,24 @@
 """The folder of a calibration, search or sweep: whose it is, and whether it is finished."""
 
-import platform
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
-from filelock import FileLock, Timeout
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from trialsim.errors import InputError
-from trialsim.storage import PARTIAL_SUFFIX, PathLike, read_json, write_json
-from trialsim.study.folder import LOCK
-from trialsim.version import NUMERICS, __version__
+from trialsim.software import SIMULATION_LIBRARIES, software_versions
+from trialsim.storage import PARTIAL_SUFFIX, PathLike, write_json
+from trialsim.study.claims import is_owned, locked, read_owner
+from trialsim.study.failures import resume_note
+from trialsim.version import NUMERICS
 
 FORMAT_VERSION = 1
 
 Writers = Mapping[str, Callable[[Path], None]]
-
-_HARMLESS = {LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
-_LIBRARIES = ("numpy", "scipy", "numba", "pydantic", "dask", "distributed")
 
 
 class Record(BaseModel):
@@ -37,8 +33,7 @@ class Record(BaseModel):
 
     @classmethod
     def new(cls, inputs: BaseModel) -> Self:
-        software = {"trialsim": __version__, "python": platform.python_version()}
-        software |= {library: version(library) for library in _LIBRARIES}
+        software = software_versions(SIMULATION_LIBRARIES)
         return cls(numerics=NUMERICS, software=software, inputs=inputs)
 
     @classmethod
@@ -47,16 +42,7 @@ class Record(BaseModel):
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        path = cls.file(folder)
-        if not path.is_file():
-            cause = f"it has no {path.name}" if folder.exists() else "it does not exist"
-            raise InputError(f"{folder}: is not a {cls.kind} folder: {cause}")
-        try:
-            return cls.model_validate(read_json(path, f"trialsim-{cls.kind}", FORMAT_VERSION))
-        except ValidationError as error:
-            first = error.errors()[0]
-            field = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: {field}: is damaged ({first['msg']})") from None
+        return read_owner(cls, cls.file(folder), cls.kind, FORMAT_VERSION)
 
     @classmethod
     def read_finished(cls, folder: Path) -> Self:
@@ -105,7 +91,7 @@ def _folder(out: PathLike | None) -> Iterator[Path]:
     try:
         yield path
     except KeyboardInterrupt as interrupt:
-        interrupt.__notes__ = ["Give `out` to keep finished trials and resume."]
+        interrupt.__notes__ = [resume_note(None)]
         shutil.rmtree(path, ignore_errors=True)
         raise
     # After an error the folder stays, since the message may say how to replay a trial in it.
@@ -116,45 +102,22 @@ def _folder(out: PathLike | None) -> Iterator[Path]:
 def _claim(path: Path, asked: R) -> Iterator[R]:
     """Hold the folder for one job. A folder that is refused is not touched."""
     _admit(path, asked)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except (NotADirectoryError, FileExistsError):
-        raise InputError(f"{path}: cannot be a folder: part of the path is a file") from None
-    lock = FileLock(path / LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is writing to this folder; wait for it, or use another folder"
-        ) from None
-    try:
-        stored = _admit(path, asked)
-        for partial in path.glob(f".*{PARTIAL_SUFFIX}"):
-            partial.unlink()
-        if stored is None:
-            asked.write(path)
-        yield stored or asked
-    except KeyboardInterrupt as interrupt:
-        interrupt.__notes__ = [f"Finished trials are saved in {path}; the same command resumes."]
-        raise
-    finally:
-        lock.release()
+    with locked(path):
+        try:
+            stored = _admit(path, asked)
+            for partial in path.glob(f".*{PARTIAL_SUFFIX}"):
+                partial.unlink()
+            if stored is None:
+                asked.write(path)
+            yield stored or asked
+        except KeyboardInterrupt as interrupt:
+            interrupt.__notes__ = [resume_note(path)]
+            raise
 
 
 def _admit(path: Path, asked: R) -> R | None:
     """The record of the same job, begun earlier; None if the folder is free."""
-    if not path.exists():
-        return None
-    if not path.is_dir():
-        raise InputError(f"{path}: is a file; a {asked.kind} goes in a folder")
-    file = asked.file(path)
-    if not file.exists():
-        for name in sorted(entry.name for entry in path.iterdir()):
-            if name not in _HARMLESS and not name.startswith(f".{file.name}."):
-                raise InputError(
-                    f"{path}: is not a {asked.kind} folder and is not empty (it holds '{name}'); "
-                    "use a new or empty folder"
-                )
+    if not is_owned(asked.file(path), asked.kind):
         return None
     stored = asked.read(path)
     before, now = (record.inputs.model_dump(mode="json") for record in (stored, asked))

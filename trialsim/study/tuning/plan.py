@@ -2,16 +2,17 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 from scipy.special import ndtri
 
 from trialsim import limits
-from trialsim.errors import InputError, suggest
-from trialsim.study.cluster import check_whole_number
+from trialsim.checks import (
+    check_between,
+    check_choice,
+    check_whole_number,
+)
+from trialsim.errors import InputError
 from trialsim.study.intervals import upper_bound
 
 CRITERIA = ("bound", "estimate")
@@ -100,17 +101,6 @@ def make_plan(
 
 def standard_error(rate: float, trials: int) -> float:
     return math.sqrt(rate * (1 - rate) / trials)
-
-
-def check_between(name: str, value: Any, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        raise InputError(f"{name}: must be a number between {low:g} and {high:g}, not {value!r}")
-    return float(value)
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}: cannot be {value!r}; {suggest(str(value), choices)}")
 
 
 def _trials_for(target: float, precision: float) -> int:

@@ -10,13 +10,13 @@ from pydantic import BaseModel
 
 from trialsim.spec import Design, parse, save_spec
 from trialsim.storage import write_csv
-from trialsim.study.terminal import align, command_line, printable
 from trialsim.study.tuning.calibrated import Calibration, CalibrationRecord
 from trialsim.study.tuning.job import Record, Writers
 from trialsim.study.tuning.ranges import show_value
 from trialsim.study.tuning.rows import Row
 from trialsim.study.tuning.thresholds import Setting
 from trialsim.study.tuning.wording import paragraphs, show_setting
+from trialsim.terminal import align, command_line, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

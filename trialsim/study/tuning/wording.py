@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trialsim.study.intervals import upper_bound
-from trialsim.study.terminal import WIDTH, align, printable
 from trialsim.study.tuning.alpha import ALPHA
 from trialsim.study.tuning.thresholds import EFFICACY, Setting
+from trialsim.terminal import WIDTH, align, printable
 
 if TYPE_CHECKING:
     from trialsim.study.tuning.calibrated import Inputs, Result

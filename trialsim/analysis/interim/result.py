@@ -1,17 +1,18 @@
 """An interim analysis as users hold it: its numbers, its text and its file."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from trialsim.analysis.interim_schema import Counts, Estimate, Record, Wording, read_sealed, seal
-from trialsim.analysis.interim_text import interim_sections
-from trialsim.analysis.printing import as_html, as_text
+from trialsim.analysis.interim.schema import Counts, Estimate, Record, Wording, read_sealed, seal
+from trialsim.analysis.interim.text import interim_sections
 from trialsim.errors import InputError
 from trialsim.model import Region
+from trialsim.sections import as_html, as_text
 from trialsim.spec import Design
 from trialsim.storage import PathLike, write_json
 from trialsim.trial import Eligibility
@@ -61,25 +62,6 @@ class Interim:
         self.path = path
         return path
 
-    @property
-    def _source(self) -> str:
-        return str(self.path) if self.path else f"the record of look {self.look}"
-
-    @cached_property
-    def _regions(self) -> tuple[Region, ...]:
-        try:
-            return tuple(Region.from_dict(stored) for stored in self._record.regions)
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise InputError(f"{self._source}: regions: is damaged ({error})") from error
-
-    @property
-    def _history(self) -> list[Eligibility]:
-        """Every stage's eligibility, the one after this look included."""
-        return [
-            Eligibility(tuple(self._regions[place] for place in stage))
-            for stage in self._record.stages
-        ]
-
     def __str__(self) -> str:
         return as_text(interim_sections(self._record, self.checksum))
 
@@ -95,14 +77,38 @@ def load_interim(path: PathLike) -> Interim:
     return Interim(*read_sealed(Path(path)), Path(path))
 
 
-def as_interim(field: str, given: Interim | PathLike) -> Interim:
-    if isinstance(given, Interim):
-        return given
-    if not isinstance(given, str) and not hasattr(given, "__fspath__"):
+@dataclass(frozen=True)
+class HeldLook:
+    """A record as the next look and screening use it. `source` names it in messages."""
+
+    record: Record
+    checksum: str
+    source: str
+
+    @cached_property
+    def regions(self) -> tuple[Region, ...]:
+        try:
+            return tuple(Region.from_dict(stored) for stored in self.record.regions)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{self.source}: regions: is damaged ({error})") from error
+
+    @property
+    def history(self) -> list[Eligibility]:
+        """Every stage's eligibility, the one after this look included."""
+        return [
+            Eligibility(tuple(self.regions[place] for place in stage))
+            for stage in self.record.stages
+        ]
+
+
+def held_look(field: str, given: Interim | PathLike) -> HeldLook:
+    if not isinstance(given, Interim | str) and not hasattr(given, "__fspath__"):
         raise InputError(
             f"{field}: should be an interim or the path of its record, not {type(given).__name__}"
         )
-    return load_interim(given)
+    held = given if isinstance(given, Interim) else load_interim(given)
+    source = str(held.path) if held.path else f"the record of look {held.look}"
+    return HeldLook(held._record, held.checksum, source)
 
 
 def stored_checksum(path: Path) -> str | None:

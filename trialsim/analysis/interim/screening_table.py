@@ -2,7 +2,6 @@
 
 import csv
 import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,10 @@ from typing import Any
 import pandas as pd
 
 from trialsim.data.cells import label_of
-from trialsim.data.delimited import split_rows
-from trialsim.data.layout import find_table
 from trialsim.data.notation import readings
-from trialsim.data.tables import _checked_separator, _kind
-from trialsim.data.text import decode, read_bytes
+from trialsim.data.tables import read_cells
 from trialsim.errors import InputError
-from trialsim.storage import PathLike, write_text
+from trialsim.storage import PathLike, starts_a_formula, write_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -51,7 +47,7 @@ def table_text(
     """`frame` is the candidates as they were read, and `verdicts` the columns to add."""
     rows, separator = None, ","
     if not isinstance(candidates, pd.DataFrame):
-        rows, separator = _cells_as_typed(Path(candidates), reading or {})
+        rows, separator = read_cells(Path(candidates), reading or {})
     if rows is None:
         rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     numeric = [place for place, kind in enumerate(frame.dtypes) if kind.kind == "f"]
@@ -72,30 +68,10 @@ def table_text(
     return text.getvalue()
 
 
-def _cells_as_typed(path: Path, reading: Mapping[str, Any]) -> tuple[list[list[Any]] | None, str]:
-    """The cells before any became numbers, so that 1.50 and 1E5 keep their spelling."""
-    source, raw, separator = str(path), read_bytes(path), ","
-    kind = _kind(raw, path, source)
-    # Reading the data has already given these warnings.
-    with warnings.catch_warnings(action="ignore"):
-        if kind == "text":
-            text = decode(raw, source, reading.get("encoding"))
-            given = _checked_separator(reading.get("separator"), source)
-            rows, separator = split_rows(text, source, given)
-        elif kind == "Excel":
-            from trialsim.data.excel import sheet_rows
-
-            rows, source = sheet_rows(raw, source, reading.get("sheet"))
-        else:
-            return None, separator
-        table = find_table(rows, source, reading.get("header_row"))
-    return [row.cells for row in table.rows], separator
-
-
 def _cell(cell: Any) -> str:
     """A cell's text, marked as text if a spreadsheet would run it as a formula."""
     text = "" if cell is None else cell if isinstance(cell, str) else label_of(cell)
-    is_formula = text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and len(text) > 1
+    is_formula = starts_a_formula(text) and len(text) > 1
     return "'" + text if is_formula and not readings(text) else text
 
 

@@ -1,6 +1,5 @@
 """Screening candidates against the eligibility that a look decided."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.analysis.interim import as_frame
-from trialsim.analysis.interim_data import with_second_level
-from trialsim.analysis.interim_schema import Record
-from trialsim.analysis.record import Interim, as_interim
-from trialsim.analysis.screening_table import check_destination, save_table, table_text
+from trialsim.analysis.interim.coding import with_second_level
+from trialsim.analysis.interim.result import Interim, held_look
+from trialsim.analysis.interim.schema import Record
+from trialsim.analysis.interim.screening_table import check_destination, save_table, table_text
 from trialsim.data.cells import folded, quoted
 from trialsim.data.columns import Column, place_of
 from trialsim.data.levels import code_by
 from trialsim.data.origin import source_of
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.data.tables import as_frame
+from trialsim.errors import InputError, warn
 from trialsim.model import Region
 from trialsim.storage import PathLike
 
@@ -49,15 +48,15 @@ def screen_candidates(
     reading: Mapping[str, Any] | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The candidates as they were read, and the columns to add, with eligibility first."""
-    look = as_interim("record", record)
-    stored, frame = look._record, as_frame(candidates, reading)
-    latest, names = look._regions[-1], stored.design.markers.names
+    look = held_look("record", record)
+    stored, frame = look.record, as_frame(candidates, reading)
+    latest, names = look.regions[-1], stored.design.markers.names
     regions: tuple[Region, ...]
     if stored.ended:
-        wording = look.subspace
+        wording = stored.decision.subspace
         regions = () if wording is None else (latest,)
     else:
-        wording, regions = look.eligibility, look._history[-1].regions
+        wording, regions = stored.decision.eligibility, look.history[-1].regions
     required = [names.index(name) for name in (wording.markers if wording else ())]
     wanted = {marker for region in (*regions, latest) for marker in region.markers}
     x = _markers(stored, frame, required, sorted(wanted))
@@ -71,13 +70,14 @@ def screen_candidates(
         # An exact rule shows that the markers which it leaves out change nobody's answer.
         inside[rows] = _admitted(regions, [] if wording and wording.exact else unknown, filled)
 
-    _warn(look, frame, x, sorted(wanted), inside, chance)
+    _warn_of_limits(stored, frame, x, sorted(wanted), inside, chance)
     flags = pd.array(inside == 1, dtype="boolean")
     flags[np.isnan(inside)] = pd.NA
     added = {"eligible": flags, "prob_benefit": chance}
     if stored.ended:
         added |= {"eligible": pd.array([False] * len(x), dtype="boolean"), "in_subspace": flags}
-    return frame, pd.DataFrame({_free_name(frame, name, look.look): v for name, v in added.items()})
+    named = {_free_name(frame, name, stored.look): values for name, values in added.items()}
+    return frame, pd.DataFrame(named)
 
 
 def _markers(
@@ -150,24 +150,24 @@ def _bound(region: Region, unknown: Sequence[int], extreme: Any) -> Region:
     return replace(region, intercepts=intercepts, markers=known)
 
 
-def _warn(
-    look: Interim,
+def _warn_of_limits(
+    record: Record,
     frame: pd.DataFrame,
     x: np.ndarray,
     wanted: Sequence[int],
     inside: np.ndarray,
     chance: np.ndarray,
 ) -> None:
-    names, source, notes = look.design.markers.names, source_of(frame), []
-    if look._record.ended:
+    names, source, notes = record.design.markers.names, source_of(frame), []
+    if record.ended:
         notes.append(
-            f"the trial ended at look {look.look} ({look.reason}), so nobody is eligible; "
-            "in_subspace says who is in its last effective subspace"
+            f"the trial ended at look {record.look} ({record.decision.reason}), so nobody is "
+            "eligible; in_subspace says who is in its last effective subspace"
         )
-    elif look._record.may_be_overruled:
+    elif record.may_be_overruled:
         notes.append(
-            f"look {look.look} advised a stop for futility; this eligibility applies only if that "
-            "non-binding rule is overruled"
+            f"look {record.look} advised a stop for futility; this eligibility applies only if "
+            "that non-binding rule is overruled"
         )
 
     def lacking(rows: np.ndarray) -> str:
@@ -184,7 +184,7 @@ def _warn(
             f"a marker that the model uses ({lacking(bounded)})"
         )
     for note in notes:
-        warnings.warn(note, TrialsimWarning, stacklevel=4)
+        warn(note)
 
 
 def _free_name(frame: pd.DataFrame, name: str, look: int) -> str:
@@ -195,5 +195,5 @@ def _free_name(frame: pd.DataFrame, name: str, look: int) -> str:
         free = f"{name}_look_{look}" if free == name else free + "_"
     if free != name:
         note = f"{source_of(frame)}: already has a column '{name}', so the new one is '{free}'"
-        warnings.warn(note, TrialsimWarning, stacklevel=4)
+        warn(note)
     return free

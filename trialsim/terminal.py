@@ -22,10 +22,15 @@ def align(rows: Sequence[Sequence[str]]) -> list[str]:
         if len(label) > label_width:
             lines += textwrap.wrap(label, WIDTH)
             label = ""
-        padded = (cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
-        lines.append("  ".join([label.ljust(label_width), *padded]).rstrip())
+        lines.append(padded([label, *cells], [label_width, *widths]))
     lines.insert(1, "-" * (label_width + sum(widths) + 2 * len(widths)))
     return lines
+
+
+def padded(row: Sequence[str], widths: Sequence[int]) -> str:
+    """One line of a table: its label to the left, and the other cells to the right."""
+    cells = (cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))
+    return "  ".join([row[0].ljust(widths[0]), *cells]).rstrip()
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from trialsim.analysis.diagnostics import blocks, diagnose_columns
-from trialsim.analysis.interim_schema import Checks, Counts, Estimate, Outcome, Wording
+from trialsim.analysis.interim.schema import Checks, Counts, Estimate, Outcome, Wording
 from trialsim.analysis.rules import RuleMarker, describe_region
 from trialsim.data.coding import Coding
 from trialsim.spec import Design, LookRules

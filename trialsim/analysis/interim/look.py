@@ -1,33 +1,32 @@
 """The decision at a look of a real trial, made by the code that decides simulated ones."""
 
 import hashlib
-import platform
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from importlib.metadata import version
-from numbers import Integral
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from trialsim.analysis.interim_data import Request, code_patients
-from trialsim.analysis.interim_findings import (
+from trialsim.analysis.interim.coding import Request, code_patients
+from trialsim.analysis.interim.findings import (
     chain_warnings,
     check_chains,
     data_warnings,
     summarise,
 )
-from trialsim.analysis.interim_schema import Counts, Record, Source
-from trialsim.analysis.interim_stages import attribute_stages, name_patients
-from trialsim.analysis.record import Interim, as_interim
+from trialsim.analysis.interim.result import Interim, held_look
+from trialsim.analysis.interim.schema import Counts, Record, Source
+from trialsim.analysis.interim.sequence import check_sequence, sequence_warnings
+from trialsim.analysis.interim.stages import attribute_stages, name_patients
+from trialsim.checks import check_whole_number
 from trialsim.data.cells import quoted
 from trialsim.data.coding import CodedData
-from trialsim.data.columns import Column, check_frame
-from trialsim.data.tables import read_data
+from trialsim.data.columns import Column
+from trialsim.data.tables import as_frame
 from trialsim.data.text import read_bytes
-from trialsim.errors import InputError, TrialsimWarning
+from trialsim.errors import InputError, warn
+from trialsim.software import MODEL_LIBRARIES, software_versions
 from trialsim.spec import Design, load_design, with_values
 from trialsim.storage import PathLike
 from trialsim.trial import Decision, Eligibility, LookData, decide
@@ -67,15 +66,15 @@ def interim(
     `reading` holds `read_data`'s options for a file.
     """
     design = design if isinstance(design, Design) else load_design(design)
-    look = _whole_number("look", look, 1, len(design.schedule))
-    seed = _whole_number("seed", seed, 0, None)
-    repeats = _whole_number("repeats", repeats, 0, _MOST_REPEATS)
+    look = check_whole_number("--look (look=)", look, 1, len(design.schedule))
+    seed = check_whole_number("--seed (seed=)", seed, 0)
+    repeats = check_whole_number("--repeats (repeats=)", repeats, 0, _MOST_REPEATS)
     running = _with_chains(design, mcmc)
-    before = None if previous is None else as_interim("previous", previous)
-    _check_sequence(design, look, before, first)
-    earlier = None if before is None else before._record
+    before = None if previous is None else held_look("previous", previous)
+    check_sequence(design, look, before, first)
+    earlier = None if before is None else before.record
     # A look that was not held changed nothing, so its stage has the rule of the one before.
-    history = [Eligibility()] if before is None else before._history
+    history = [Eligibility()] if before is None else before.history
     history += history[-1:] * (look - len(history))
 
     frame = as_frame(data, reading)
@@ -105,7 +104,7 @@ def interim(
     counts = _counts(design, coded, known)
     summary = summarise(design, coded.coding, seen, decision)
     checks = check_chains(running, look - 1, seen, history, seed, decision, repeats)
-    notes = [*_sequence_warnings(look, earlier), *found.warnings]
+    notes = [*sequence_warnings(look, earlier), *found.warnings]
     if (outside := ~np.array(decision.admitted)[stages, np.arange(len(stages))]).any():
         notes.append(
             f"{outside.sum():,} patient(s) were not eligible in the stage in which they were "
@@ -122,7 +121,7 @@ def interim(
         seed=seed,
         mcmc=running.analysis.mcmc,
         software=_software(),
-        previous_look=None if before is None else before.look,
+        previous_look=None if before is None else before.record.look,
         previous_checksum=None if before is None else before.checksum,
         data=_source(data, seen),
         coding=coded.coding,
@@ -138,26 +137,8 @@ def interim(
     if out is not None:
         result.save(out)
     for note in notes:
-        warnings.warn(note, TrialsimWarning, stacklevel=2)
+        warn(note)
     return result
-
-
-def as_frame(data: pd.DataFrame | PathLike, reading: Mapping[str, Any] | None) -> pd.DataFrame:
-    if isinstance(data, str) or hasattr(data, "__fspath__"):
-        return read_data(data, **(reading or {}))
-    check_frame(data)
-    if any(value is not None for value in (reading or {}).values()):
-        raise InputError("reading: these options are for a file, and the data are a DataFrame")
-    return data
-
-
-def _whole_number(field: str, value: object, low: int, high: int | None) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if low <= number and (high is None or number <= high):
-            return number
-    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-    raise InputError(f"--{field} ({field}=): must be a whole number {span}, not {value!r}")
 
 
 def _with_chains(design: Design, mcmc: Mapping[str, Any] | None) -> Design:
@@ -170,61 +151,6 @@ def _with_chains(design: Design, mcmc: Mapping[str, Any] | None) -> Design:
     except InputError as error:
         # The fault is in the options, not in the design's file.
         raise InputError(str(error).removeprefix(f"{design.source}: analysis.")) from error
-
-
-def _check_sequence(design: Design, look: int, before: Interim | None, first: bool) -> None:
-    if before is None:
-        if not first and any(design.rules(earlier).enrich for earlier in range(look - 1)):
-            raise InputError(
-                f"look {look} of {design.source} needs the record of the look before it, to undo "
-                "the enrichment: give it with --previous (previous=). If no earlier look was held, "
-                "give --first (first=True)"
-            )
-        return
-    source = before._source
-    if first:
-        raise InputError("--first (first=True) says that there is no --previous (previous=) look")
-    now, then = (
-        each.model_dump(mode="json", exclude={"name", "description", "format_version"})
-        for each in (design, before.design)
-    )
-    if difference := next(_differences(now, then, ()), None):
-        key, new, old = difference
-        raise InputError(
-            f"{source}: design: this is a record of another design: {key} is {old} there and {new} "
-            f"in {design.source}"
-        )
-    if before.look >= look:
-        raise InputError(
-            f"{source}: look: is the record of look {before.look}, and --previous (previous=) must "
-            f"be from before look {look}"
-        )
-    if before._record.ended:
-        raise InputError(
-            f"{source}: decision: the trial stopped at look {before.look} ({before.reason}), so "
-            f"there is no look {look}"
-        )
-
-
-def _differences(new: Any, old: Any, key: tuple[str, ...]) -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(new, dict) and isinstance(old, dict):
-        for name in new | old:
-            yield from _differences(new.get(name), old.get(name), (*key, name))
-    elif new != old:
-        yield ".".join(key), "not set" if new is None else new, "not set" if old is None else old
-
-
-def _sequence_warnings(look: int, earlier: Record | None) -> Iterator[str]:
-    if earlier is None:
-        return
-    if earlier.may_be_overruled:
-        yield f"the trial has gone on past the non-binding futility stop of look {earlier.look}"
-    if skipped := [str(number) for number in range(earlier.look + 1, look)]:
-        yield (
-            f"look {', '.join(skipped)} is taken as not held, so that the eligibility set at look "
-            f"{earlier.look} has applied since; if it was held, give the latest record as "
-            "--previous (previous=)"
-        )
 
 
 def _counts(design: Design, coded: CodedData, known: np.ndarray) -> Counts:
@@ -268,5 +194,5 @@ def _source(data: pd.DataFrame | PathLike, seen: LookData) -> Source:
 
 
 def _software() -> dict[str, str]:
-    own = {"trialsim": __version__, "numerics": str(NUMERICS), "python": platform.python_version()}
-    return own | {name: version(name) for name in ("numpy", "scipy", "numba")}
+    own = {"trialsim": __version__, "numerics": str(NUMERICS)}
+    return own | software_versions(MODEL_LIBRARIES)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from trialsim.analysis.interim_schema import Roster
+from trialsim.analysis.interim.schema import Roster
 
 NEW = -1
 # Fewer digits than any export keeps, so that a pass through a spreadsheet changes no hash.

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from trialsim.analysis.interim_matching import NEW, pair_by_values, pair_up, row_hashes
-from trialsim.analysis.interim_schema import Record, Roster
-from trialsim.data.cells import MISSING, label_of, quoted
+from trialsim.analysis.interim.columns import has_spare_column, read_ids, read_stages
+from trialsim.analysis.interim.matching import NEW, pair_by_values, pair_up, row_hashes
+from trialsim.analysis.interim.schema import Record, Roster
+from trialsim.data.cells import quoted
 from trialsim.data.coding import CodedData
-from trialsim.data.columns import Column, place_of
+from trialsim.data.columns import Column
 from trialsim.data.origin import row_name, source_of
 from trialsim.errors import InputError
 
@@ -76,12 +77,24 @@ class _Search:
     def run(self, id_column: str | None, stage_column: str | None) -> Attribution:
         before = None if self.earlier is None else self.earlier.patients
         if id_column is None and before is not None and before.id_named:
-            id_column = before.id_column if self._has(before.id_column) else None
+            id_column = (
+                before.id_column
+                if has_spare_column(self.frame, self.coded, before.id_column)
+                else None
+            )
         named = id_column is not None
-        all_ids = self._ids(id_column) if id_column is not None else self._unnamed_ids()
+        all_ids = (
+            read_ids(self.frame, self.coded, id_column)
+            if id_column is not None
+            else self._unnamed_ids()
+        )
         ids = None if all_ids is None else [all_ids[row] for row in self.coded.rows]
         self.names = ids if named else None
-        given = None if stage_column is None else self._stages(stage_column)
+        given = (
+            None
+            if stage_column is None
+            else read_stages(self.frame, self.coded, stage_column, self.look)
+        )
         id_column = None if ids is None else id_column or "id"
 
         if before is None:
@@ -128,7 +141,7 @@ class _Search:
         how = f"matched to {record} {how}"
         if given is None and offered is not None and self._stages_agree(before, partner, offered):
             given, stage_column = offered, "stage"
-        elif given is None and self._has("stage"):
+        elif given is None and has_spare_column(self.frame, self.coded, "stage"):
             how += "; column 'stage' does not agree with the record and is not used"
             partner = self._by_values(before, None) if by_id is None else by_id
 
@@ -148,36 +161,11 @@ class _Search:
         self._report_changes(before, partner, changed, by_id is not None, given is not None)
         return stages, how
 
-    def _has(self, name: str | None) -> bool:
-        """Whether there is such a column, with no other part in the analysis."""
-        coding = self.coded.coding
-        used = (coding.outcome, coding.event, coding.treatment, *(m.name for m in coding.markers))
-        taken = {place_of(self.frame, other) for other in used if other is not None}
-        try:
-            return name is not None and place_of(self.frame, name) not in taken
-        except InputError:
-            return False
-
-    def _ids(self, name: str) -> list[str]:
-        """Every row's id, or "" where a row that is not used has none."""
-        column = Column(self.frame, name)
-        cells = self.frame.iloc[:, column.place]
-        texts = ("" if gap else label_of(c) for c, gap in zip(cells, cells.isna(), strict=True))
-        ids = ["" if text in MISSING else text for text in texts]
-        blank = (np.array(ids) == "") & np.isin(column.rows, self.coded.rows)
-        if blank.any():
-            raise column.error("the patient has no id", blank)
-        repeated = pd.Series(ids).duplicated().to_numpy() & (np.array(ids) != "")
-        if repeated.any():
-            cause = f"{quoted([ids[repeated.argmax()]])} is also the id of an earlier row"
-            raise column.error(f"{cause}; each patient has one row", repeated)
-        return ids
-
     def _unnamed_ids(self) -> list[str] | None:
-        if not self._has("id"):
+        if not has_spare_column(self.frame, self.coded, "id"):
             return None
         try:
-            return self._ids("id")
+            return read_ids(self.frame, self.coded, "id")
         except InputError:
             self.warnings.append(
                 "column 'id' has blank or repeated values, so it does not identify the patients; "
@@ -185,21 +173,13 @@ class _Search:
             )
             return None
 
-    def _stages(self, name: str) -> np.ndarray:
-        column = Column(self.frame, name, self.coded.rows)
-        values = column.numbers()
-        if (wrong := ~np.isin(values, np.arange(1, self.look + 1))).any():
-            found = "a blank" if np.isnan(values[wrong][0]) else f"{values[wrong][0]:g}"
-            raise column.error(
-                f"{found} is not a stage of the trial at look {self.look}: patients enrolled "
-                "before look 1 are in stage 1, those enrolled after look 1 in stage 2, and so on",
-                wrong,
-            )
-        return values.astype(int)
-
     def _unnamed_stages(self) -> np.ndarray | None:
         try:
-            return self._stages("stage") if self._has("stage") else None
+            return (
+                read_stages(self.frame, self.coded, "stage", self.look)
+                if has_spare_column(self.frame, self.coded, "stage")
+                else None
+            )
         except InputError:
             return None
 

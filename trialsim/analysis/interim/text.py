@@ -4,15 +4,11 @@ import math
 import textwrap
 from collections import Counter
 
-from trialsim.analysis.interim_schema import Estimate, Record, Wording
-from trialsim.analysis.printing import Section
+from trialsim.analysis.interim.schema import Estimate, Record, Wording
+from trialsim.analysis.scales import LOG_UNITS
+from trialsim.sections import LINE_WIDTH, Section, labelled
 
-_WIDTH = 94
-_SCALES = {
-    "continuous": "in the units of {}",
-    "binary": "in log odds",
-    "survival": "in log hazard",
-}
+_LABEL_WIDTH = 13
 
 
 def interim_sections(record: Record, checksum: str) -> list[Section]:
@@ -118,8 +114,9 @@ def _effect(record: Record) -> Section:
     table = [["", "estimate", "95% interval"]]
     table += [[label, *_interval(estimate)] for label, estimate in rows.items()]
     noun = {"continuous": "", "binary": "chance of an event in ", "survival": "time to the event, "}
+    units = LOG_UNITS.get(coding.family, f"the units of {coding.outcome}")
     note = (
-        f"Delta is the mean benefit, {_SCALES[coding.family].format(coding.outcome)}. Benefit is a "
+        f"Delta is the mean benefit, in {units}. Benefit is a "
         f"{record.design.outcome.better} {noun[coding.family]}{coding.outcome}."
     )
     others = " The other rows compare treated with control." * (len(rows) > 1)
@@ -177,7 +174,7 @@ def _patients(record: Record) -> Section:
         "Other arms": f"{counts.other_arms:,} more rows" if counts.other_arms else "",
         "Stages": stages + (f" ({roster.attribution})" if record.look > 1 else ""),
     }
-    return Section("Patients", lines=_facts(facts))
+    return Section("Patients", lines=labelled(facts, _LABEL_WIDTH))
 
 
 def _chains(record: Record) -> Section:
@@ -195,7 +192,7 @@ def _chains(record: Record) -> Section:
         ),
         "Other seeds": repeated if checks.repeats else "",
     }
-    return Section("Diagnostics", lines=_facts(facts))
+    return Section("Diagnostics", lines=labelled(facts, _LABEL_WIDTH))
 
 
 def _convergence(first: str, rhat: float | None, second: str, ess: float | None) -> str:
@@ -209,17 +206,8 @@ def _provenance(record: Record, checksum: str) -> Section:
         "Previous": record.previous_checksum,
         "Record": checksum,
     }
-    return Section("SHA-256", lines=_facts({label: text or "" for label, text in facts.items()}))
-
-
-def _facts(facts: dict[str, str]) -> list[str]:
-    return [
-        line
-        for label, fact in facts.items()
-        for line in textwrap.wrap(
-            fact, _WIDTH, initial_indent=f"{label:13}", subsequent_indent=" " * 13
-        )
-    ]
+    known = {label: text for label, text in facts.items() if text}
+    return Section("SHA-256", lines=labelled(known, _LABEL_WIDTH))
 
 
 def _bullets(notes: tuple[str, ...]) -> list[str]:
@@ -227,6 +215,6 @@ def _bullets(notes: tuple[str, ...]) -> list[str]:
         line
         for note in notes
         for line in textwrap.wrap(
-            note, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            note, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
         )
     ]
