@@ -148,3 +148,39 @@ def test_more_draws_than_can_be_stored_are_refused():
     data = trial_data(np.random.default_rng(6), [0], 30)
     with pytest.raises(InputError, match="raise thin"):
         run(make_model([0]), *data, iter=1_000_000, chains=64)
+
+
+@pytest.mark.parametrize("mean", [60, 140])
+def test_a_mean_far_from_an_unscaled_prior_gives_the_dominant_mode(mean):
+    """At 60 the coefficients take the mean; at 140 the posterior calls it noise."""
+    treated = np.arange(100) % 2 == 0
+    outcome = mean + 2 * treated + 3 * np.random.default_rng(7).normal(size=100)
+    rows, sigmas = np.c_[np.ones(100), treated], np.geomspace(1, 400, 600)
+    spreads, axes = np.linalg.eigh(20 * rows @ rows.T)
+    heights = stats.norm.logpdf(outcome @ axes, scale=np.sqrt(spreads + sigmas[:, None] ** 2))
+    heights = heights.sum(axis=1) + stats.invgamma.logpdf(sigmas**2, 0.01, scale=0.01)
+    exact = np.average(sigmas, weights=np.exp(heights - heights.max()) * sigmas**2)
+    assert (exact > 100) == (mean == 140)
+
+    model, nobody = make_model([], preset="fkbma"), np.zeros((100, 0))
+    fits = [run(model, nobody, treated, outcome, seed=seed) for seed in range(16)]
+    assert_agrees([fit.sigma.mean() for fit in fits], exact)
+
+
+def test_an_unscaled_outcome_that_rounding_would_swamp_is_refused():
+    markers, treated, outcome, _ = trial_data(np.random.default_rng(8), [], 30)
+    with pytest.raises(InputError, match="subtract a constant"):
+        run(make_model([], standardize=False), markers, treated, 1e9 + outcome)
+
+
+def test_each_chain_shares_a_bumpy_effect_equally_between_two_copies_of_a_marker():
+    rng = np.random.default_rng(9)
+    x, treated = rng.random(600), np.arange(600) % 2 == 0
+    outcome = (1 + treated) * 2 * np.sin(14 * x) + rng.normal(size=600)
+    fits = [
+        run(make_model([0, 0]), np.c_[x, x], treated, outcome, seed=seed, iter=2000)
+        for seed in range(16)
+    ]
+    differences = np.array([fit.inclusion()[2] - fit.inclusion()[3] for fit in fits])
+    assert_agrees(differences, 0)
+    assert np.abs(differences).max() < 0.5

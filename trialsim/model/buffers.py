@@ -50,9 +50,10 @@ def new_work(space: Space, basis: Basis, quadratic: Quadratic, iterations: int) 
     return Work(space.terms(basis), quadratic, maps, blocks, factor)
 
 
-def new_memo(ridge: float, iterations: int) -> Memo:
+def new_memo(space: Space, ridge: float, iterations: int) -> Memo:
     slots = _slots(16 * iterations, 1 << 16)
-    return Memo(np.zeros(slots, dtype=np.uint64), np.empty((slots, 2)), np.array([ridge]))
+    keys = np.zeros(slots, dtype=np.uint64)
+    return Memo(keys, np.empty((slots, 3)), np.array([ridge]), np.empty(space.width))
 
 
 def new_chain(space: Space) -> Chain:

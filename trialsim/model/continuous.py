@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trialsim.errors import InputError
 from trialsim.model.average import Distribution, NormalMixture
 from trialsim.model.basis import Basis
 from trialsim.model.buffers import chain_share, new_chain, new_draws, new_memo, new_work
@@ -14,6 +15,8 @@ from trialsim.model.kernels.gaussian import run_gaussian_chain
 from trialsim.model.kernels.splines import cross_products
 from trialsim.model.kernels.structs import Draws, Quadratic, Work
 from trialsim.model.kernels.tails import contrast_moments
+
+_PRECISION_LIMIT = 1_000_000
 
 
 class Continuous(Family):
@@ -28,6 +31,11 @@ class Continuous(Family):
         if model.prior.standardize:
             self.centre, self.scale = mean, math.sqrt(variance)
             outcome, variance = deviations / self.scale, 1.0
+        elif varies and mean**2 > _PRECISION_LIMIT**2 * variance:
+            raise InputError(
+                f"prior.standardize: the outcome's mean is over {_PRECISION_LIMIT:,} times its sd, "
+                "so rounding would swamp its noise; standardize it, or subtract a constant"
+            )
         self._outcome = outcome
         self._rough_variance = variance
         self._iterations = 0
@@ -55,8 +63,9 @@ class Continuous(Family):
         prior = self.model.prior
         prior_variance = float(prior.sigma_B) ** 2
         self._iterations = chains * (warmup + kept * thin)
-        memo = new_memo(self._rough_variance / prior_variance, self._iterations)
+        memo = new_memo(self.space, self._rough_variance / prior_variance, self._iterations)
         chain, draws = new_chain(self.space), new_draws(self.space, chains * kept)
+        total_squares = float(self._outcome @ self._outcome)
         for index in range(chains):
             run_gaussian_chain(
                 rng,
@@ -71,8 +80,9 @@ class Continuous(Family):
                 prior_variance,
                 prior.a_0 + len(self._outcome) / 2,
                 float(prior.b_0),
-                float(self._outcome @ self._outcome),
+                total_squares,
                 self._rough_variance,
+                total_squares / max(len(self._outcome), 1),
             )
         return draws, chain.tally
 

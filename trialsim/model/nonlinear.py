@@ -65,7 +65,7 @@ class Nonlinear(Family):
         thin: int,
         exact: bool,
     ) -> tuple[Draws, np.ndarray]:
-        memo = new_memo(self._ridge, chains * (warmup + kept * thin))
+        memo = new_memo(self.space, self._ridge, chains * (warmup + kept * thin))
         chain, draws = new_chain(self.space), new_draws(self.space, chains * kept)
         scratch, held_first = np.empty((3, self.space.width)), np.empty_like(work.factor.first)
         for index in range(chains):

@@ -8,17 +8,38 @@ from trialsim.model.kernels.factor import colour, expand, factorise, log_evidenc
 from trialsim.model.kernels.jit import entry, inlined, pasted
 from trialsim.model.kernels.moves import accepts, copy_into, disperse
 from trialsim.model.kernels.reference import by_reference
-from trialsim.model.kernels.structs import EXACT, Chain, Draws, Memo, Moves, Work
+from trialsim.model.kernels.structs import EXACT, Array, Chain, Draws, Memo, Moves, Work
 from trialsim.model.kernels.sweep import sweep
 
 
 @inlined
 def _follow_ridge(memo: Memo, ridge: float) -> None:
     """Forget the remembered scores if their ridge is far from where the chain has settled."""
-    if not 0.7 < ridge / memo.ridge[0] < 1.4:
+    if not 0.8 < ridge / memo.ridge[0] < 1.25:
         memo.ridge[0] = ridge
         for place in range(memo.keys.size):
             memo.keys[place] = 0
+
+
+@pasted
+def _likeliest_variance(
+    work: Work,
+    masks: Array,
+    prior_variance: float,
+    shape: float,
+    rate_unexplained: float,
+    lowest: float,
+    highest: float,
+) -> float:
+    best, best_height, variance = lowest, -math.inf, lowest
+    while variance < highest:
+        log_determinant, explained = factorise(work, masks, variance / prior_variance)
+        height = log_evidence(log_determinant, explained, variance)
+        height -= shape * math.log(variance) + rate_unexplained / variance
+        if height > best_height:
+            best, best_height = variance, height
+        variance *= 1.1
+    return best
 
 
 @pasted
@@ -35,7 +56,7 @@ def _update_model(
 
     Leaves the resulting model factorised, and returns its explained sum of squares.
     """
-    changed, surrogate_rise = sweep(rng, work, moves, memo, chain, variance)
+    changed, surrogate_rise = sweep(rng, work, moves, memo, chain, variance, ridge)
     if changed:
         log_determinant, explained = factorise(work, chain.before, ridge)
         rise = -log_evidence(log_determinant, explained, variance)
@@ -65,17 +86,33 @@ def run_gaussian_chain(
     prior_rate: float,
     total_squares: float,
     rough_variance: float,
+    mean_square: float,
 ) -> None:
     """Fill `draws`. `shape` is that of the variance's inverse-gamma full conditional."""
     work, moves = by_reference(work), by_reference(moves)
     memo, chain, draws = by_reference(memo), by_reference(chain), by_reference(draws)
     disperse(rng, moves, work.terms.candidates, chain, bma)
     variance = rough_variance * math.exp(2.0 * rng.random() - 1.0)
+    if mean_square > 3.0 * rough_variance:
+        # A mean far from the prior's can be read as signal or as noise. No move crosses between
+        # those two modes, so the chain starts in the higher one.
+        variance = _likeliest_variance(
+            work,
+            chain.masks,
+            prior_variance,
+            shape,
+            prior_rate + 0.5 * total_squares,
+            0.05 * rough_variance,
+            1.5 * mean_square,
+        )
+    settled = variance
     treatment = moves.interaction.size + 1
     for iteration in range(-warmup, draws.variance.size * thin):
         ridge = variance / prior_variance
-        if iteration < 0 and iteration + warmup in (4, 16, 64, 256):
-            _follow_ridge(memo, ridge)
+        if iteration < 0:
+            settled += (variance - settled) / min(1 + (iteration + warmup) // 3, 8)
+            if iteration + warmup == 4 or iteration % 16 == 15:
+                _follow_ridge(memo, settled / prior_variance)
         explained = _update_model(rng, work, moves, memo, chain, variance, ridge)
 
         sd = math.sqrt(variance)

@@ -141,13 +141,13 @@ def run_glm_chain(
     disperse(rng, moves, work.terms.candidates, chain, bma)
     # The excess is large at a wild start, which would hold an exact chain there.
     for _ in range(_SETTLING_SWEEPS):
-        sweep(rng, work, moves, memo, chain, 1.0)
+        sweep(rng, work, moves, memo, chain, 1.0, ridge)
     for term in range(first.size):
         held_first[term] = 0
     excess = -math.inf
 
     for iteration in range(-warmup, draws.variance.size * thin):
-        sweep(rng, work, moves, memo, chain, 1.0)
+        sweep(rng, work, moves, memo, chain, 1.0, ridge)
         explained = factorise(work, chain.masks, ridge)[1]
         if exact:
             choice = rng.random()

@@ -102,15 +102,30 @@ def jump(rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: 
 
 
 @inlined
+def _trade_masks(chain: Chain, count: int, term: int, other: int) -> int:
+    """Add to the changes a trade of two terms' masks, and return their new number."""
+    if term == OUT or other == OUT or chain.masks[term] == chain.masks[other]:
+        return count
+    chain.changes[count, 0], chain.changes[count, 1] = term, chain.masks[other]
+    chain.changes[count + 1, 0], chain.changes[count + 1, 1] = other, chain.masks[term]
+    return count + 2
+
+
+@inlined
 def swap(
     rng: Generator, moves: Moves, candidates: Array, chain: Chain, marker: int, other: int
 ) -> Proposal:
     """Trade two markers' levels: correlated markers rarely enter or leave one at a time."""
     mine, theirs = _level(moves, chain.masks, marker), _level(moves, chain.masks, other)
-    count = 0
-    if theirs < _levels(moves, marker) and mine < _levels(moves, other):
-        count = _change_level(rng, moves, candidates, chain.changes, marker, mine, theirs)
-        count += _change_level(rng, moves, candidates, chain.changes[count:], other, theirs, mine)
+    if theirs >= _levels(moves, marker) or mine >= _levels(moves, other):
+        return 0, structs.TERM_SWAP, 0.0
+    if 0 < candidates[marker + 1] == candidates[other + 1] and rng.random() < 0.5:
+        # Knots are at quantiles, so they suit a marker that rises with this one.
+        count = _trade_masks(chain, 0, marker + 1, other + 1)
+        count = _trade_masks(chain, count, moves.interaction[marker], moves.interaction[other])
+        return count, structs.TERM_SWAP, 0.0
+    count = _change_level(rng, moves, candidates, chain.changes, marker, mine, theirs)
+    count += _change_level(rng, moves, candidates, chain.changes[count:], other, theirs, mine)
     return count, structs.TERM_SWAP, _births_and_deaths(moves, chain, count)
 
 
@@ -149,11 +164,8 @@ def reshape(rng: Generator, moves: Moves, candidates: Array, chain: Chain, term:
 def exchange(moves: Moves, chain: Chain, marker: int) -> Proposal:
     """Trade the knots of a marker's main term and interaction: either can explain a bend."""
     main, interaction = marker + 1, moves.interaction[marker]
-    if chain.masks[interaction] == OUT or chain.masks[interaction] == chain.masks[main]:
-        return 0, structs.KNOT_EXCHANGE, 0.0
-    chain.changes[0, 0], chain.changes[0, 1] = main, chain.masks[interaction]
-    chain.changes[1, 0], chain.changes[1, 1] = interaction, chain.masks[main]
-    return 2, structs.KNOT_EXCHANGE, 0.0
+    count = 0 if chain.masks[interaction] == OUT else _trade_masks(chain, 0, main, interaction)
+    return count, structs.KNOT_EXCHANGE, 0.0
 
 
 @inner

@@ -95,11 +95,12 @@ class Work(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """The log determinant and explained sum of squares of recently scored models."""
+    """Recently scored models' log determinants, explained squares and coefficients' squares."""
 
     keys: Array
     scores: Array
     ridge: Array  # one value: the ridge at which they were computed
+    own: Array  # scratch
 
 
 class Chain(NamedTuple):

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from trialsim.model.kernels import structs
-from trialsim.model.kernels.factor import factorise, log_evidence, term_key
+from trialsim.model.kernels.factor import factorise, log_evidence, solve_back, term_key
 from trialsim.model.kernels.jit import inlined, inner, pasted
-from trialsim.model.kernels.moves import accepts, exchange, jump, pick, reshape, swap
+from trialsim.model.kernels.moves import accepts, copy_into, exchange, jump, pick, reshape, swap
 from trialsim.model.kernels.structs import OUT, Array, Chain, Memo, Moves, Work
 
 # The first test of a jump ignores a log ratio this small, and caps a larger one. The cap bounds
@@ -64,22 +64,44 @@ def _is_remembered(memo: Memo, key: np.uint64) -> bool:
     return memo.keys[key & np.uint64(memo.keys.size - 1)] == key
 
 
+@inner
+def _squared_coefficients(work: Work, own: Array) -> float:
+    lower, size = work.factor.lower, work.factor.first[-1]
+    copy_into(own, lower[size, :size])
+    solve_back(lower, size, own)
+    total = 0.0
+    for index in range(size):
+        total += own[index] * own[index]
+    return total
+
+
 @pasted
-def _evidence(work: Work, memo: Memo, masks: Array, key: np.uint64, variance: float) -> float:
+def _evidence(
+    work: Work, memo: Memo, masks: Array, key: np.uint64, variance: float, ridge: float
+) -> float:
+    """The log evidence at the memo's ridge, with its largest part carried to `ridge` linearly."""
     place = key & np.uint64(memo.keys.size - 1)
+    scores = memo.scores[place]
     if memo.keys[place] != key:
         memo.keys[place] = key
-        memo.scores[place, 0], memo.scores[place, 1] = factorise(work, masks, memo.ridge[0])
-    return log_evidence(memo.scores[place, 0], memo.scores[place, 1], variance)
+        scores[0], scores[1] = factorise(work, masks, memo.ridge[0])
+        scores[2] = _squared_coefficients(work, memo.own)
+    return log_evidence(scores[0], scores[1] - (ridge - memo.ridge[0]) * scores[2], variance)
 
 
 @inner
 def sweep(
-    rng: Generator, work: Work, moves: Moves, memo: Memo, chain: Chain, variance: float
+    rng: Generator,
+    work: Work,
+    moves: Moves,
+    memo: Memo,
+    chain: Chain,
+    variance: float,
+    ridge: float,
 ) -> tuple[bool, float]:
-    """Make a run of moves that is reversible for the posterior at the memo's ridge.
+    """Make a run of moves that is reversible for the posterior that remembered scores give.
 
-    Return whether the model changed, and by how much its log evidence at that ridge rose. The
+    Return whether the model changed, and by how much its remembered log evidence rose. The
     factor in `work` is overwritten either way.
     """
     masks, candidates = chain.masks, work.terms.candidates
@@ -89,7 +111,7 @@ def sweep(
         key ^= term_key(term, masks[term])
         size += masks[term] != OUT
     knot_key = _model_knot_key(masks)
-    evidence = _evidence(work, memo, masks, key, variance)
+    evidence = _evidence(work, memo, masks, key, variance, ridge)
     first_key, first_evidence = key, evidence
 
     for _ in range(moves.per_sweep):
@@ -119,20 +141,21 @@ def sweep(
         if other_knots:
             if not _is_remembered(memo, key ^ other_knots):
                 _drop_other_knots(moves, chain, marker, other)
-            rough = -_evidence(work, memo, chain.rough, key ^ other_knots, variance)
+            rough = -_evidence(work, memo, chain.rough, key ^ other_knots, variance, ridge)
         key_change, growth = _toggle(chain, count)
         new_key = key ^ key_change
         log_ratio += moves.size_prior[size + growth] - moves.size_prior[size]
         if other_knots:
             if not _is_remembered(memo, new_key ^ other_knots):
                 _drop_other_knots(moves, chain, marker, other)
-            rough += _evidence(work, memo, chain.rough, new_key ^ other_knots, variance) + log_ratio
+            rough += _evidence(work, memo, chain.rough, new_key ^ other_knots, variance, ridge)
+            rough += log_ratio
             rough = min(max(rough - _IGNORED, 0.0), _CAP) - min(max(-rough - _IGNORED, 0.0), _CAP)
             if not accepts(rng, rough):
                 _toggle(chain, count)
                 continue
 
-        proposed = _evidence(work, memo, masks, new_key, variance)
+        proposed = _evidence(work, memo, masks, new_key, variance, ridge)
         if accepts(rng, log_ratio + proposed - evidence - rough):
             chain.tally[kind, 1] += 1
             key, size, evidence = new_key, size + growth, proposed
