@@ -5,6 +5,8 @@ import pytest
 
 
 class FixedRegion:
+    all_or_none = None
+
     def __init__(self, contains):
         self.contains = contains
 

@@ -27,6 +27,10 @@ class Model:
     bma: bool
     prior: Prior
 
+    def __hash__(self) -> int:
+        # Every fit looks its model up in a cache, and a prior is slow to hash.
+        return hash((self.family, len(self.markers), self.bma, self.prior.lambda_1))
+
     @classmethod
     def from_design(cls, design: "Design") -> "Model":
         named = design.markers

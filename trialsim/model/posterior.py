@@ -67,8 +67,12 @@ class Posterior:
 
     @cached_property
     def _inclusion(self) -> np.ndarray:
-        count = len(self.included)
-        return np.ones(count) @ self.included / count
+        return np.ones(len(self._flags)) @ self._flags / len(self._flags)
+
+    @cached_property
+    def _flags(self) -> np.ndarray:
+        """`included` as floats, which a matrix product sums far faster than a reduction would."""
+        return self.included.astype(np.float64)
 
     def knots(self, term: int) -> tuple[np.ndarray, np.ndarray]:
         """A term's candidate knots, and which of them each draw uses."""
@@ -108,7 +112,8 @@ class Posterior:
     @cached_property
     def effect_varies(self) -> np.ndarray:
         """Which draws have an interaction."""
-        return np.asarray(self.included[:, len(self.model.markers) :].any(axis=1))
+        interactions = self._flags[:, len(self.model.markers) :]
+        return interactions @ np.ones(interactions.shape[1]) > 0
 
     def region(self, sign: int, margin: float, alpha: float) -> Region:
         draws, after = self._draws, self._space.treatment_column + 1

@@ -49,11 +49,19 @@ class Region:
         return np.minimum((self.flat_sum + self._sums(markers, math.nan)) / self.draws, 1.0)
 
     def contains(self, markers: np.ndarray) -> np.ndarray:
+        if self.all_or_none is not None:
+            return np.full(len(markers), self.all_or_none)
+        return self._sums(markers, self._needed) > self._needed
+
+    @property
+    def all_or_none(self) -> bool | None:
+        """Everyone's answer, if the draws with an interaction are too few to change anyone's."""
+        return None if 0 <= self._needed <= self.varying else self._needed < 0
+
+    @property
+    def _needed(self) -> float:
         # The allowance keeps a count of draws that equals the threshold from passing by rounding.
-        needed = (1 - self.alpha) * self.draws - self.flat_sum + 1e-9
-        if needed < 0 or needed > self.varying:
-            return np.full(len(markers), needed < 0)
-        return self._sums(markers, needed) > needed
+        return (1 - self.alpha) * self.draws - self.flat_sum + 1e-9
 
     def _sums(self, markers: np.ndarray, threshold: float) -> np.ndarray:
         columns, values = self.basis.sparse(markers, self.markers)

@@ -1,5 +1,6 @@
 """Fitting a model, with the kernels compiled first."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -12,6 +13,8 @@ from trialsim.model.definition import Marker, Model, Observations
 from trialsim.model.kernels.jit import compile_lock
 from trialsim.model.posterior import FAMILIES, Posterior
 from trialsim.spec.analysis import Chains, Prior
+
+_this_thread = threading.local()
 
 
 def sample_posterior(
@@ -38,9 +41,16 @@ def _sample(
             f"mcmc: {mcmc.chains * kept:,} draws of {width:,} coefficients is past the limit of "
             f"{limits.STORED_VALUES:,} values; raise thin or lower iter"
         )
-    rng = np.random.Generator(np.random.SFC64(seed))
-    draws, tally = family.sample(rng, mcmc.chains, mcmc.warmup, kept, mcmc.thin)
+    draws, tally = family.sample(_seeded(seed), mcmc.chains, mcmc.warmup, kept, mcmc.thin)
     return Posterior(family, draws, mcmc.chains, tally)
+
+
+def _seeded(seed: int | Sequence[int]) -> np.random.Generator:
+    """This thread's generator, reseeded: Numba takes longer to meet a new one than to reuse it."""
+    if not hasattr(_this_thread, "rng"):
+        _this_thread.rng = np.random.Generator(np.random.SFC64(0))
+    _this_thread.rng.bit_generator.state = np.random.SFC64(seed).state
+    return _this_thread.rng
 
 
 def compile_kernels(families: Iterable[str]) -> None:

@@ -45,7 +45,7 @@ def run_batch(
     for index in range(start, stop):
         try:
             trial = simulator.run(seed, index)
-            fresh = scorer.fresh_patients(trial)
+            fresh = scorer.fresh_patients(trial, profiled=index < PROFILED_TRIALS)
             held = [scorer.look_row(trial, look) for look in trial.looks]
             trials.append(scorer.trial_row(trial, fresh, held[-1] if held else blank_look))
             looks += held

@@ -41,15 +41,24 @@ class Scorer:
             name: design.markers.inputs_of(name) for name in design.markers.predictive_names
         }
         self._terms = [*design.markers.names, *(f"{name}:trt" for name in self._inputs)]
+        self._flat_benefit = None
+        if not self._effect_markers:
+            anyone = self._scenario.draw_markers(np.random.default_rng(0), FRESH_PATIENTS)
+            self._flat_benefit = self._sign * self._scenario.effect_at(anyone, FRESH_PATIENTS)
         self.blank_look = self._blank_look_row()
 
-    def fresh_patients(self, trial: Trial) -> FreshPatients:
+    def fresh_patients(self, trial: Trial, profiled: bool) -> FreshPatients:
         population, n = self._simulator.population, FRESH_PATIENTS
-        truth = self._scenario.draw_markers(trial.streams[Purpose.FRESH_PATIENTS], n)
-        benefit = self._sign * self._scenario.effect_at(truth, n)
         region = trial.looks[-1].decision.region if trial.looks else None
-        if region is None:
-            inside = np.full(n, bool(trial.looks))
+        everyone = bool(trial.looks) if region is None else region.all_or_none
+        if everyone is not None and self._flat_benefit is not None and not profiled:
+            # Nothing depends on who they are, as in most trials under a flat null.
+            truth, benefit = {}, self._flat_benefit
+        else:
+            truth = self._scenario.draw_markers(trial.streams[Purpose.FRESH_PATIENTS], n)
+            benefit = self._sign * self._scenario.effect_at(truth, n)
+        if region is None or everyone is not None:
+            inside = np.full(n, everyone)
         else:
             measured = population.measure(truth, trial.streams, Purpose.FRESH_PATIENTS)
             inside = region.contains(population.matrix(measured, n))
