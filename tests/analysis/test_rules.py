@@ -69,6 +69,32 @@ def test_a_skewed_marker_gets_enough_digits_in_any_units(scale):
     assert rule.clauses[0].ranges[0][0][0] == pytest.approx(0.1234 * scale, rel=0.04)
 
 
+@pytest.mark.parametrize(
+    ("region", "words"),
+    [
+        (lambda x: x[:, 0] > 0.004, "x in [0.004, 1]"),
+        (lambda x: x[:, 0] < 0.004, "x in [0, 0.004]"),
+        (lambda x: x[:, 0] < 0.996, "x in [0, 0.996]"),
+        (lambda x: x[:, 0] > 0.9997, "x in [0.9997, 1]"),
+        (lambda x: np.abs(x[:, 0] - 0.5) > 0.003, "x in [0, 0.497] or [0.503, 1]"),
+    ],
+)
+def test_a_limit_beside_an_edge_or_another_limit_gets_the_digits_to_stay_apart(region, words):
+    x = np.linspace(0, 1, 997)[:, None]
+    rule = describe_region(region, [RuleMarker("x")], x)
+    assert (str(rule), rule.exact, rule.agreement) == (words, True, 1)
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e12, -1e12, 1e14])
+def test_the_printed_limits_of_a_marker_far_from_zero_are_the_rule(offset):
+    x = offset + np.random.default_rng(4).uniform(0, 10, (500, 1))
+    rule = describe_region(lambda x: x[:, 0] > offset + 5.3, [RuleMarker("x")], x)
+    low, high = map(float, str(rule).removeprefix("x in [").removesuffix("]").split(","))
+    assert rule.exact
+    assert (low - offset, high - offset) == pytest.approx((5.3, 10), abs=0.06)
+    assert np.array_equal((low <= x[:, 0]) & (x[:, 0] <= high), rule.contains(x))
+
+
 def test_a_diagonal_gets_a_staircase_near_the_best_possible():
     x = patients(2000)
     rule = describe_region(lambda x: x[:, 0] + x[:, 1] > 1, MARKERS, x)

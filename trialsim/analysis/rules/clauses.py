@@ -12,6 +12,7 @@ Ranges = tuple[tuple[float, float], ...]
 
 # A limit's last digit is worth at most this share of the marker's spread.
 _COARSEST_STEP = 1 / 80
+_MOST_EXTRA_DIGITS = 4
 
 
 class RuleMarker(NamedTuple):
@@ -78,15 +79,34 @@ class Axis:
         digits = -np.floor(np.log10(spread * _COARSEST_STEP)).astype(int)
         return digits if self.recorded_digits is None else np.minimum(digits, self.recorded_digits)
 
-    def rounded(self, at: np.ndarray, direction: Callable = np.rint) -> np.ndarray:
-        digits = self.digits(at)
+    def digits_of(self, limit: float) -> int:
+        """The decimals of a rounded limit, counting any that `rounded_apart` added."""
+        fewest = int(self.digits(np.array(limit)))
+        options = range(fewest, fewest + _MOST_EXTRA_DIGITS + 1)
+        return next((digits for digits in options if round(limit, digits) == limit), fewest)
+
+    def rounded_apart(self, limits: np.ndarray) -> np.ndarray:
+        """Round rising limits, with more digits for any that would meet the next or an edge."""
+        apart = np.diff([self.low, *limits, self.high]) > 0
+        extra = np.zeros(len(limits), dtype=int)
+        for _ in range(_MOST_EXTRA_DIGITS):
+            met = apart & (np.diff([self.low, *self.rounded(limits, extra=extra), self.high]) <= 0)
+            if not met.any():
+                break
+            extra += met[:-1] | met[1:]
+        return self.rounded(limits, extra=extra)
+
+    def rounded(
+        self, at: np.ndarray, direction: Callable = np.rint, extra: np.ndarray | int = 0
+    ) -> np.ndarray:
+        digits = self.digits(at) + extra
         up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
         # The inner rounding stops 0.29 * 100 = 28.999... from being floored to 28.
         return direction(np.round(at * up / down, 4)) * down / up + 0.0
 
     def slack(self, limit: float) -> float:
         """How far a true limit may lie from this printed one: none if it has every digit."""
-        digits = int(self.digits(np.array(limit)))
+        digits = self.digits_of(limit)
         return 0.0 if digits == self.recorded_digits else 10.0**-digits
 
     def recordable(self, values: np.ndarray) -> np.ndarray:
@@ -96,7 +116,10 @@ class Axis:
         if np.isinf(limit):
             edge, outwards = (self.low, np.floor) if limit < 0 else (self.high, np.ceil)
             limit = float(self.rounded(np.array(edge), outwards))
-        return f"{limit:.12g}"
+        # Every figure that the limit has: a marker far from 0 needs many before its limits differ.
+        short = f"{limit:.15g}"
+        close = abs(float(short) - limit) <= self.slack(limit) / 10
+        return short if close else repr(limit).removesuffix(".0")
 
 
 def in_words(clauses: Sequence[Clause], axes: Sequence[Axis]) -> tuple[str, ...]:

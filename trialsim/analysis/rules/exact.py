@@ -115,11 +115,11 @@ class _Search:
             middle = points[:, index] = axis.recordable((within + without) / 2)
             holds = self.contains(points)
             within, without = np.where(holds, middle, within), np.where(holds, without, middle)
-        limits = axis.rounded(within)
 
         answers = []
         for row, (first, last) in enumerate(inside[:, [0, -1]].tolist()):
-            ends = [-np.inf] * first + limits[cell == row].tolist() + [np.inf] * last
+            limits = axis.rounded_apart(within[cell == row])
+            ends = [-np.inf] * first + limits.tolist() + [np.inf] * last
             answers.append(_joined(list(zip(ends[::2], ends[1::2], strict=True)), axis))
         return answers
 
@@ -148,7 +148,7 @@ class _Search:
             points = self.x[self.rng.integers(len(self.x), size=max(_PROBES // len(limits), 16))]
             for factor, codes in clause.levels.items():
                 points[:, factor] = self.rng.choice(codes, len(points))
-            step = 1.001 * 10.0 ** -int(axis.digits(np.array(limit)))
+            step = 1.001 * 10.0 ** -axis.digits_of(limit)
             sides = [-step, step] if axis.slack(limit) else [-step, 0, step]
             moved = axis.recordable(limit + self.rng.choice(sides, len(points)))
             points[:, index] = moved.clip(axis.low, axis.high)
