@@ -30,6 +30,20 @@ def test_every_diagnostic_equals_arviz(chains, length):
             assert row.ess_tail == pytest.approx(float(arviz.ess(case, method="tail")))
 
 
+@pytest.mark.parametrize("rho", [-0.5, 0, 0.6, 0.85, 0.93, 0.995])
+@pytest.mark.parametrize("offset", [0, -1e12])
+def test_short_lag_sums_and_packed_sorts_equal_arviz(rho, offset):
+    # Alone, each case stops at its own lag; far from 0, draws differ only in their last bits.
+    arviz = pytest.importorskip("arviz")
+    case = offset + autoregressive(np.random.default_rng(5), rho, 4, 1000)
+    case[:, 100:103] = case[:, 99:100]
+    row = diagnose(case.reshape(-1, 1), 4).iloc[0]
+    assert row["rhat"] == pytest.approx(float(arviz.rhat(case)))
+    assert row["ess_bulk"] == pytest.approx(float(arviz.ess(case, method="bulk")))
+    if not offset:
+        assert row["ess_tail"] == pytest.approx(float(arviz.ess(case, method="tail")))
+
+
 def test_ess_of_an_autoregression_matches_its_closed_form():
     rng = np.random.default_rng(2)
     draws = np.column_stack([autoregressive(rng, 0.6, 4, 2000).ravel() for _ in range(40)])
@@ -45,12 +59,16 @@ def test_constant_and_spiked_draws_give_no_false_alarm():
     assert table.loc[0, "mcse"] == 0
     assert table.loc[0, ["ess_bulk", "ess_tail", "rhat"]].isna().all()
     assert table.loc[1, "rhat"] < 1.01
-    assert convergence_problem(table) is None
+    assert convergence_problem({"both": table.to_numpy()}) is None
 
 
 def test_chains_stuck_apart_or_too_short_are_a_problem():
-    assert "R-hat reaches" in convergence_problem(diagnose(np.repeat([[0.0], [1.0]], 50, 0), 2))
-    assert "too short" in convergence_problem(diagnose(np.arange(6.0)[:, None], 2))
+    stuck, short = (
+        diagnose(np.repeat([[0.0], [1.0]], 50, 0), 2),
+        diagnose(np.arange(6.0)[:, None], 2),
+    )
+    assert "R-hat reaches" in convergence_problem({"stuck": stuck.to_numpy()})
+    assert "too short" in convergence_problem({"short": short.to_numpy()})
 
 
 def test_one_drifting_chain_is_caught_by_splitting_it():

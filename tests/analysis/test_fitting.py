@@ -10,7 +10,7 @@ import trialsim
 from tests.analysis.trials import FAMILIES, FLAT, MARKERS, fitted, flat, patients, quiet_fit
 from trialsim import InputError, TrialsimError, TrialsimWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:the patients' effects", "ignore::FutureWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:the chains may not", "ignore::FutureWarning")
 
 
 def test_flat_prior_summary_matches_the_t_test():

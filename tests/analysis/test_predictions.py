@@ -5,7 +5,7 @@ from scipy import stats
 from tests.analysis.trials import FAMILIES, fitted, flat, patients, quiet_fit, true_effect
 from trialsim import InputError, TrialsimWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:the patients' effects")
+pytestmark = pytest.mark.filterwarnings("ignore:the chains may not")
 
 NEW = patients(40, seed=2)
 ONE = NEW[:1]

@@ -47,7 +47,7 @@ def patients(n=400, seed=1):
 def quiet_fit(table, family="continuous", **options):
     """A short fit, without the warning that short chains earn."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the patients' effects may not")
+        warnings.filterwarnings("ignore", "the chains may not")
         settings = {"treatment": "arm", "seed": 1, "mcmc": SHORT} | OUTCOMES[family] | options
         return trialsim.fit(table, **settings)
 

@@ -3,7 +3,8 @@
 The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), as in ArviZ.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,13 @@ from scipy import fft, special
 COLUMNS = ["mcse", "ess_bulk", "ess_tail", "rhat"]
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400
+INCLUSION_SPREAD_LIMIT = 0.2
+NOT_CONVERGED = "the chains may not have converged"
 
 _BLOCK_VALUES = 100_000
+_FETCHED_VALUES = 500_000
+# Up to this many lags, summing products is quicker than a Fourier transform.
+_LAG_STAGES = (16, 40, 96)
 _FEWEST_DRAWS = 4
 _TAILS = (0.05, 0.95)
 
@@ -39,29 +45,52 @@ def diagnose_columns(
     """As `diagnose`, asking for a few columns at a time so that memory stays bounded."""
     table = np.full((count, len(COLUMNS)), np.nan)
     if draws // chains >= _FEWEST_DRAWS:
-        for block in blocks(count, draws):
-            values = np.ascontiguousarray(draws_of(block).T, dtype=np.float64)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                table[block] = _diagnose_block(values.reshape(len(values), chains, -1))
+        for fetched in blocks(count, draws, _FETCHED_VALUES):
+            values = np.ascontiguousarray(draws_of(fetched).T, dtype=np.float64)
+            values = values.reshape(len(values), chains, -1)
+            for block in blocks(len(values), draws):
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    table[fetched][block] = _diagnose_block(values[block])
     return pd.DataFrame(table, columns=COLUMNS)
 
 
-def convergence_problem(table: pd.DataFrame) -> str | None:
-    """What is wrong with the patients' effects that `table` diagnoses, in plain words."""
-    rhat, ess = table["rhat"].max(), table[["ess_bulk", "ess_tail"]].min(axis=None)
+def convergence_problem(
+    tables: Mapping[str, np.ndarray], inclusion: Mapping[str, np.ndarray] | None = None
+) -> str | None:
+    """What is wrong with the chains, in plain words.
+
+    `tables` names rows of `COLUMNS`, and `inclusion` has each term's probability in each chain.
+    """
+    rhats, sizes = {}, {}
+    for name, table in tables.items():
+        _, bulk, tail, rhat = np.atleast_2d(table).T
+        if not np.isnan(rhat).all():
+            rhats[name], sizes[name] = np.fmax.reduce(rhat), np.fmin.reduce(np.fmin(bulk, tail))
     faults = []
-    if np.isnan(rhat):
-        faults.append("the chains are too short to check, or never moved")
-    if rhat > RHAT_LIMIT:
-        faults.append(f"R-hat reaches {rhat:.3f} (it should be at most {RHAT_LIMIT})")
-    if ess < ESS_LIMIT:
+    if len(rhats) < len(tables):
+        faults.append("they are too short to check, or never moved")
+    if high := [name for name in rhats if rhats[name] > RHAT_LIMIT]:
+        name = max(high, key=rhats.__getitem__)
         faults.append(
-            f"the effective sample size falls to {int(ess)} (it should be at least {ESS_LIMIT})"
+            f"R-hat reaches {rhats[name]:.3f} for {name} (it should be at most {RHAT_LIMIT})"
         )
+    if low := [name for name in sizes if sizes[name] < ESS_LIMIT]:
+        name = min(low, key=sizes.__getitem__)
+        faults.append(
+            f"the effective sample size falls to {int(sizes[name])} for {name} "
+            f"(it should be at least {ESS_LIMIT})"
+        )
+    if inclusion:
+        name, shares = max(inclusion.items(), key=lambda item: np.ptp(item[1]))
+        if np.ptp(shares) > INCLUSION_SPREAD_LIMIT:
+            faults.append(
+                f"their inclusion probabilities for {name} run from {shares.min():.2f} to "
+                f"{shares.max():.2f} (they should differ by at most {INCLUSION_SPREAD_LIMIT})"
+            )
     if not faults:
         return None
     return (
-        f"the patients' effects may not have converged: {' and '.join(faults)}. "
+        f"{NOT_CONVERGED}: {' and '.join(faults)}. "
         "Fit again with more iterations (iter) before relying on the results."
     )
 
@@ -69,15 +98,24 @@ def convergence_problem(table: pd.DataFrame) -> str | None:
 def _diagnose_block(values: np.ndarray) -> np.ndarray:
     """`values` is (quantities, chains, draws)."""
     halves = _split(values)
-    scores, folded = _normal_scores(halves)
+    scores, folded, ordered = _normal_scores(halves)
     rhat = np.fmax(_rhat(scores), _rhat(folded))
+    if halves.size < values.size:
+        # The tails count the middle draws of chains of odd length, which the halves leave out.
+        ordered = np.sort(values.reshape(len(values), -1), axis=1)
+    low, high = (_quantile(ordered, share)[:, None, None] for share in _TAILS)
     # A spike can hold a whole tail, whose indicator is then constant: fmin takes the other.
-    low, high = np.quantile(values, _TAILS, axis=(1, 2), keepdims=True)
     tail = np.fmin(_ess(1.0 * (halves <= low)), _ess(1.0 * (halves <= high)))
     mcse = values.std(axis=(1, 2), ddof=1) / np.sqrt(_ess(halves))
     table = np.column_stack([mcse, _ess(scores), tail, rhat])
-    table[np.ptp(values, axis=(1, 2)) == 0] = (0, np.nan, np.nan, np.nan)
+    table[ordered[:, 0] == ordered[:, -1]] = (0, np.nan, np.nan, np.nan)
     return table
+
+
+def _quantile(ordered: np.ndarray, share: float) -> np.ndarray:
+    below, fraction = divmod(share * (ordered.shape[1] - 1), 1)
+    low, high = ordered[:, int(below)], ordered[:, int(below) + 1]
+    return low + fraction * (high - low)
 
 
 def _split(values: np.ndarray) -> np.ndarray:
@@ -85,27 +123,54 @@ def _split(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
 
 
-def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Blom's scores of the draws over all chains, and of their distances from the median."""
+def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Blom's scores of the draws and of their distances from the median, and the sorted draws."""
     flat = values.reshape(len(values), -1)
     size = flat.shape[1]
-    by_half_rank = special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    by_half_rank = _blom_scores(size)
 
     def scores_of(ordered: np.ndarray) -> np.ndarray:
         # Ties share their mean rank.
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(ordered)) + 1, [size]])
-        return np.repeat(by_half_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
+        tied = np.flatnonzero(ordered[1:] == ordered[:-1])
+        if len(tied) > size // 8:
+            edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [size]])
+            return np.repeat(by_half_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
+        scores = by_half_rank[::2].copy()
+        if len(tied):
+            first, stop = (ordered.searchsorted(ordered[tied], side) for side in ("left", "right"))
+            scores[tied] = scores[tied + 1] = by_half_rank[first + stop - 1]
+        return scores
 
-    plain, folded = np.empty_like(flat), np.empty_like(flat)
-    for index, row in enumerate(flat):
-        order = np.argsort(row)
-        ordered = row[order]
-        plain[index, order] = scores_of(ordered)
-        distances = np.abs(ordered - ordered[size // 2 - 1 : size // 2 + 1].mean())
+    plain, folded, rising = (np.empty_like(flat) for _ in range(3))
+    for row, plain_row, folded_row, ordered in zip(flat, plain, folded, rising, strict=True):
+        order, ordered[:] = _sorted(row)
+        plain_row[order] = scores_of(ordered)
+        distances = np.abs(ordered - (ordered[size // 2 - 1] + ordered[size // 2]) / 2)
         # These fall and then rise, so a merging sort has almost nothing to do.
         nearest = np.argsort(distances, kind="stable")
-        folded[index, order[nearest]] = scores_of(distances[nearest])
-    return plain.reshape(values.shape), folded.reshape(values.shape)
+        folded_row[order[nearest]] = scores_of(distances[nearest])
+    return plain.reshape(values.shape), folded.reshape(values.shape), rising
+
+
+@lru_cache(maxsize=2)
+def _blom_scores(size: int) -> np.ndarray:
+    """The scores of ranks 1, 1.5, 2 and so on."""
+    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+
+
+def _sorted(row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order that sorts a row, and the sorted row."""
+    # A sort is far quicker than an argsort, so each value carries its position in its last bits.
+    last_bits = (1 << len(row).bit_length()) - 1
+    keys = (row.view(np.int64) & ~last_bits) | np.arange(len(row))
+    keys.view(np.float64).sort()
+    order = keys & last_bits
+    ordered = row[order]
+    if not (ordered[1:] >= ordered[:-1]).all():
+        # Some values differ only in those bits.
+        order = np.argsort(row)
+        ordered = row[order]
+    return order, ordered
 
 
 def _rhat(values: np.ndarray) -> np.ndarray:
@@ -116,25 +181,42 @@ def _rhat(values: np.ndarray) -> np.ndarray:
     return np.where(np.ptp(values, axis=(1, 2)) == 0, np.nan, rhat)
 
 
+def _autocovariances(centred: np.ndarray) -> Iterator[np.ndarray]:
+    """The chains' mean autocovariances, to ever longer lags and at last to all."""
+    _, chains, length = centred.shape
+    sums: list[np.ndarray] = []
+    for lags in _LAG_STAGES if length > _LAG_STAGES[-1] else ():
+        sums += [
+            np.vecdot(centred[:, :, lag:], centred[:, :, : length - lag])
+            for lag in range(len(sums), lags)
+        ]
+        yield np.sum(sums, axis=2).T / (chains * length)
+    padded = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(centred, padded, axis=2)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    yield fft.irfft(power, padded, axis=1)[:, :length] / length
+
+
 def _ess(values: np.ndarray) -> np.ndarray:
     count, chains, length = values.shape
     means = values.mean(axis=2, keepdims=True)
-    padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(values - means, padded, axis=2)
-    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    covariance = fft.irfft(power, padded, axis=1)[:, :length] / length
-    within = covariance[:, :1] * length / (length - 1)
-    rho = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
-    rho[:, 0] = 1
+    between = means.var(axis=1, ddof=1)
+    constant = np.ptp(values, axis=(1, 2)) == 0
 
     # Geyer's rule: add up pairs of autocorrelations while they are positive, kept non-increasing.
-    most = max((length - 1) // 2, 1)
-    pairs = rho[:, 0 : 2 * most : 2] + rho[:, 1 : 2 * most : 2]
-    ended = pairs <= 0
+    for covariance in _autocovariances(values - means):
+        within = covariance[:, :1] * length / (length - 1)
+        rho = 1 - (within - covariance) / (covariance[:, :1] + between)
+        rho[:, 0] = 1
+        most = max((rho.shape[1] - 1) // 2, 1)
+        pairs = rho[:, 0 : 2 * most : 2] + rho[:, 1 : 2 * most : 2]
+        ended = pairs <= 0
+        if (ended.any(axis=1) | constant).all():
+            break
     ended[:, -1] = True
     end = ended.argmax(axis=1)
     kept = np.where(np.arange(most) < end[:, None], np.minimum.accumulate(pairs, axis=1), 0)
     rows = np.arange(count)
     last = np.where(pairs[rows, end] >= 0, rho[rows, 2 * end], np.maximum(rho[rows, 2 * end], 0))
     time = np.maximum(2 * kept.sum(axis=1) - 1 + last, 1 / np.log10(chains * length))
-    return np.where(np.ptp(values, axis=(1, 2)) == 0, np.nan, chains * length / time)
+    return np.where(constant, np.nan, chains * length / time)

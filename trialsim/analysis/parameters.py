@@ -163,7 +163,7 @@ def diagnose_effects(state: State, x: np.ndarray) -> pd.DataFrame:
 
 
 def quick_check(state: State) -> str | None:
-    """A convergence warning from a few patients spread over the range of the effect."""
+    """As `full_check`, but of only a few patients, spread over the range of the effect."""
     posterior = state.posterior
     mean = np.zeros(len(state.x))
     for index, term in enumerate(posterior.terms):
@@ -172,7 +172,32 @@ def quick_check(state: State) -> str | None:
             typical = posterior.coefficients[::16, term.columns].mean(axis=0)
             mean += posterior.basis.evaluate(term.marker, values) @ typical
     ranked = np.unique(mean, return_index=True)[1]
-    return convergence_problem(diagnose_effects(state, state.x[evenly(ranked, _QUICKLY_CHECKED)]))
+    return _check(state, posterior.effect(state.x[evenly(ranked, _QUICKLY_CHECKED)]))
+
+
+def full_check(state: State, effects: pd.DataFrame) -> str | None:
+    """A convergence warning from the diagnosed `effects`, sigma, the intercept and inclusion."""
+    return _check(state, np.empty((state.size, 0)), effects.to_numpy())
+
+
+def _check(state: State, effects: np.ndarray, *diagnosed: np.ndarray) -> str | None:
+    """The effects still to be diagnosed share one pass with the parameters, which is quicker."""
+    posterior = state.posterior
+    shared = {} if state.family == "survival" else {"the intercept": posterior.intercept}
+    if (sigma := posterior.sigma) is not None:
+        shared["sigma"] = sigma
+    table = diagnose(np.column_stack([*shared.values(), effects]), posterior.chains).to_numpy()
+    tables = {"the patients' effects": np.vstack([table[len(shared) :], *diagnosed])}
+    tables.update(zip(shared, table, strict=False))
+    return convergence_problem(tables, _inclusion_by_chain(state))
+
+
+def _inclusion_by_chain(state: State) -> dict[str, np.ndarray]:
+    """Each term's inclusion probability in each chain, or in each half of a lone chain."""
+    parts = min(max(state.posterior.chains, 2), state.size)
+    chains = np.array_split(state.posterior.included, parts)
+    shares = np.array([np.ones(len(chain)) @ chain / len(chain) for chain in chains])
+    return dict(zip(term_names(state.settings), shares.T, strict=True))
 
 
 def evenly(values: np.ndarray, most: int) -> np.ndarray:

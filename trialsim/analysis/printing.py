@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysis import parameters
-from trialsim.analysis.diagnostics import convergence_problem
 from trialsim.analysis.scales import LOG_UNITS, RATIOS
 from trialsim.analysis.state import LeftOut, State
 from trialsim.sections import Section, labelled
@@ -33,12 +32,14 @@ def benefit_meaning(state: State) -> str:
     )
 
 
-def fit_sections(state: State, summary: pd.DataFrame, checks: pd.DataFrame) -> list[Section]:
+def fit_sections(
+    state: State, summary: pd.DataFrame, checks: pd.DataFrame, problem: str | None
+) -> list[Section]:
     sections = [_model(state), Section("Coding", lines=state.coding.describe().splitlines())]
     sections += [_estimates(state, summary), _mean_effect(state, summary)]
     if state.names:
         sections.append(_inclusion(state))
-    return [*sections, _convergence(state, checks)]
+    return [*sections, _convergence(state, checks, problem)]
 
 
 def _model(state: State) -> Section:
@@ -161,7 +162,7 @@ def _inclusion(state: State) -> Section:
     return Section("Inclusion probabilities", table=[row[: 3 + bool(len(knots))] for row in table])
 
 
-def _convergence(state: State, checks: pd.DataFrame) -> Section:
+def _convergence(state: State, checks: pd.DataFrame, problem: str | None) -> Section:
     table = [["", "median", "worst"]]
     for label, column, digits in (
         ("R-hat", "rhat", 3),
@@ -174,5 +175,4 @@ def _convergence(state: State, checks: pd.DataFrame) -> Section:
     title = "Convergence of the patients' effects"
     if len(checks) < len(state.x):
         title += f" (a sample of {len(checks):,})"
-    problem = convergence_problem(checks)
     return Section(title, table=table, notes=[f"Warning: {problem}"] if problem else [])

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from trialsim.analysis import archive, exports, parameters, predictions, printing
-from trialsim.analysis.diagnostics import convergence_problem
 from trialsim.analysis.state import Patients, State, interval
 from trialsim.analysis.subspace import Subspace
 from trialsim.checks import check_choice
@@ -50,11 +49,11 @@ class Fit:
         """Estimate, error, interval, MCSE, ESS, R-hat and inclusion of each parameter.
 
         The last rows average the effect over the fitted patients. Binary and survival outcomes
-        add columns of odds or hazard ratios. It warns if the patients' effects mixed poorly.
+        add columns of odds or hazard ratios. It warns if the chains mixed poorly.
         """
         table = parameters.summary(self._state, self._draws, level)
-        if problem := convergence_problem(self._checks):
-            warn(problem)
+        if self._problem:
+            warn(self._problem)
         return table
 
     def pip(self) -> pd.Series:
@@ -280,9 +279,13 @@ class Fit:
         )
 
     @cached_property
+    def _problem(self) -> str | None:
+        return parameters.full_check(self._state, self._checks)
+
+    @cached_property
     def _sections(self) -> list[Section]:
         summary = parameters.summary(self._state, self._draws, 0.95)
-        return printing.fit_sections(self._state, summary, self._checks)
+        return printing.fit_sections(self._state, summary, self._checks, self._problem)
 
     def _for_effect(
         self, patients: Patients | None, scale: str | None, time: float | None

@@ -108,6 +108,7 @@ def command(
 
     DATA is a CSV, TSV, Excel, Parquet or SAS XPT file with one row for each patient.
     """
+    from trialsim.analysis.diagnostics import NOT_CONVERGED
     from trialsim.analysis.fitting import fit
     from trialsim.analysis.folder import check_folder
     from trialsim.checks import check_number, check_probability
@@ -126,7 +127,7 @@ def command(
     mcmc = {key: given.pop(key) for key in _CHAIN_KEYS if key in given}
     with warnings.catch_warnings():
         # The full check, which summary makes, replaces the quick one.
-        warnings.filterwarnings("ignore", "the patients' effects may not have converged")
+        warnings.filterwarnings("ignore", NOT_CONVERGED)
         result = fit(table, mcmc=mcmc, **given)
     if out is not None:
         result.export(out, alpha=alpha, margin=margin)
