@@ -1,8 +1,10 @@
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
 from matplotlib.text import Text
+from scipy.interpolate import RegularGridInterpolator
 
 from tests.analysis.trials import fitted, flat, patients, quiet_fit
 from trialsim import InputError
@@ -153,3 +155,45 @@ def test_separation_under_a_flat_prior_is_drawn_as_a_log_ratio():
     assert fit.plot(plot_type="hist").axes[0].get_xlabel() == "Log odds ratio"
     with pytest.raises(InputError, match="log_odds_ratio"):
         fit.plot(scale="odds_ratio")
+
+
+@cache
+def skewed():
+    """A log-normal marker whose step at 1 lies inside the first cell of an even grid."""
+    rng = np.random.default_rng(6)
+    table = patients(1000).assign(x=rng.lognormal(0, 1.5, 1000), w=rng.random(1000))
+    effect = 1.5 * (table["x"] > 1) - 0.7 + 2 * (table["w"] - 0.5)
+    table["y"] = effect * (table["arm"] == "Drug") + rng.normal(0, 0.5, 1000)
+    return table, quiet_fit(table, continuous=["x", "w"])
+
+
+def test_curves_along_a_skewed_marker_pass_through_the_patients_own_values():
+    table, fit = skewed()
+    held, view = table.assign(w=0.5), {"variables": ["x"], "at": {"w": 0.5}}
+    drawn = np.interp(table["x"], *fit.plot(**view).axes[0].lines[0].get_data())
+    assert drawn == pytest.approx(fit.effect(held).mean(axis=0), abs=0.02)
+    drawn = np.interp(table["x"], *fit.plot_subspace(**view).axes[0].lines[0].get_data())
+    # The probability climbs from 0 to 1 within a few steps, so a chord strays further from it.
+    assert drawn == pytest.approx(np.asarray(fit.effective_subspace().probability(held)), abs=0.1)
+
+
+def test_the_map_of_a_skewed_marker_puts_patients_on_their_own_side_of_the_boundary():
+    table, fit = skewed()
+    mesh = fit.plot_subspace(variables=["x", "w"]).axes[0].collections[0]
+    corners = np.asarray(mesh.get_coordinates())
+    drawn = RegularGridInterpolator((corners[:, 0, 1], corners[0, :, 0]), mesh.get_array().data)
+    inside = drawn(table[["w", "x"]].to_numpy()) > 0.975
+    assert np.mean(inside == fit.effective_subspace().contains()) > 0.99
+
+
+def test_the_footnote_keeps_the_digits_of_a_skewed_marker_that_is_held():
+    _, fit = skewed()
+    assert "x = 0.37." in fit.plot(variables=["w"], at={"x": 0.37}).get_supxlabel()
+
+
+def test_only_the_skewed_marker_gets_a_log_axis():
+    _, fit = skewed()
+    assert [axes.get_xscale() for axes in fit.plot(variables=["x", "w"]).axes] == ["log", "linear"]
+    figure = fit.plot_subspace(variables=["w", "x"])
+    assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("linear", "log")
+    assert_tidy(figure)

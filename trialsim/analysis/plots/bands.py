@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from trialsim.analysis.plots.choice import Choice, Pattern, Selection
@@ -11,6 +12,7 @@ from trialsim.analysis.state import State, interval
 from trialsim.style import GREY, SYMBOLS, label_log_axis, line_style, styled, wrap
 
 _POINTS = 101
+_CROWDED = 0.05
 _MOST_RUG_MARKS = 1000
 
 
@@ -45,6 +47,7 @@ def plot_bands(state: State, quantity: Quantity, choice: Choice, level: float) -
             label_log_axis(axes.yaxis)
         axes.set_ymargin(0.08)
         rug(axes, state.x[in_group(selection, pattern), j])
+        scale_for_marker(axes.xaxis, state.x[:, j])
         axes.set_xlabel(wrap(state.names[j], characters(columns), 2))
     panels.label_y(quantity.label)
     _name_series(panels, quantity, handles)
@@ -54,11 +57,32 @@ def plot_bands(state: State, quantity: Quantity, choice: Choice, level: float) -
 def along(
     state: State, j: int, pattern: Pattern, points: int = _POINTS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A grid over one marker's range, and the pattern's patient at each of its values."""
-    values = np.linspace(state.x[:, j].min(), state.x[:, j].max(), points)
-    x = np.tile(pattern.x, (points, 1))
+    """A grid over one marker's range, and the pattern's patient at each of its values.
+
+    Even steps alone would leap over most patients of a skewed marker, so its quantiles join them.
+    """
+    seen = state.x[:, j]
+    evenly = np.linspace(seen.min(), seen.max(), points)
+    values = np.union1d(evenly, np.quantile(seen, np.linspace(0, 1, points)))
+    if _needs_log_axis(seen):
+        values = np.union1d(values, np.geomspace(seen.min(), seen.max(), points // 2))
+    x = np.tile(pattern.x, (len(values), 1))
     x[:, j] = values
     return values, x
+
+
+def _needs_log_axis(seen: np.ndarray) -> bool:
+    """Whether half the patients crowd into a twentieth of the axis, and logs would spread them."""
+    low, middle, high = np.quantile(seen, [0, 0.5, 1])
+    if low <= 0 or middle - low >= _CROWDED * (high - low):
+        return False
+    return bool(np.log(middle / low) > 2 * _CROWDED * np.log(high / low))
+
+
+def scale_for_marker(axis: Axis, seen: np.ndarray) -> None:
+    if _needs_log_axis(seen):
+        axis.axes.set(**{"xscale" if axis is axis.axes.xaxis else "yscale": "log"})
+        label_log_axis(axis)
 
 
 def in_group(selection: Selection, pattern: Pattern) -> np.ndarray:

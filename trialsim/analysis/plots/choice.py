@@ -150,8 +150,10 @@ class Selection:
         if self._levels[j]:
             text = wrap(self._levels[j][int(value)], 30, 1)
         else:
-            spread = np.ptp(self.state.x[:, j]) or 1
-            text = f"{round(value, 2 - math.floor(math.log10(spread))):.10g}"
+            # A skewed marker's range says little about the digits that most of its values need.
+            low, lower, upper, high = np.quantile(self.state.x[:, j], [0, 0.25, 0.75, 1])
+            spread = min(high - low, 4 * (upper - lower) or np.inf) or 1
+            text = f"{round(value, 2 - math.floor(math.log10(spread))):.15g}"
         return f"{wrap(self.state.names[j], 30, 1)} = {text}"
 
     def _indices(self, field: str, names: Iterable[str] | None) -> list[int]:

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from trialsim.analysis.plots.bands import along, group_rows, in_group, rug
+from trialsim.analysis.plots.bands import along, group_rows, in_group, rug, scale_for_marker
 from trialsim.analysis.plots.choice import Choice, Selection
 from trialsim.analysis.plots.panels import characters, columns_for, new_panels
 from trialsim.analysis.printing import benefit_meaning
@@ -51,9 +51,9 @@ def _map(selection: Selection, region: Region, threshold: float, label: str, not
     for axes, pattern in zip(panels.axes, patterns, strict=True):
         across, x = along(state, first, pattern, _MAP_POINTS)
         up = along(state, second, pattern, _MAP_POINTS)[0]
-        x = np.tile(x, (_MAP_POINTS, 1))
-        x[:, second] = np.repeat(up, _MAP_POINTS)
-        chance = region.probability(x).reshape(_MAP_POINTS, _MAP_POINTS)
+        x = np.tile(x, (len(up), 1))
+        x[:, second] = np.repeat(up, len(across))
+        chance = region.probability(x).reshape(len(up), len(across))
         shades = axes.pcolormesh(
             across, up, chance, vmin=0, vmax=1, shading="gouraud", rasterized=True
         )
@@ -66,6 +66,8 @@ def _map(selection: Selection, region: Region, threshold: float, label: str, not
         dots = axes.scatter(
             seen[:, first], seen[:, second], s=5, color="white", edgecolor=GREY, linewidth=0.3
         )
+        scale_for_marker(axes.xaxis, state.x[:, first])
+        scale_for_marker(axes.yaxis, state.x[:, second])
         axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
         axes.set_xlabel(wrap(state.names[first], characters(columns) - 4, 2))
     panels.label_y(state.names[second])
@@ -93,6 +95,7 @@ def _curves(
         axes.axhline(threshold, color=GREY, linewidth=0.8, linestyle=":")
         rug(axes, state.x[in_group(selection, pattern), j])
         axes.set_ylim(-0.05, 1.03)
+        scale_for_marker(axes.xaxis, state.x[:, j])
         axes.set_xlabel(wrap(state.names[j], characters(columns), 2))
     panels.label_y(label)
     panels.legend([Patch(color=BLUE, alpha=0.2, linewidth=0)], [_inside(threshold)])
