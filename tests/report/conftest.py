@@ -2,6 +2,7 @@ import pytest
 
 from tests.report.tools import AWKWARD
 from tests.study import specs
+from trialsim import TrialsimWarning
 from trialsim.study.calibration import calibrate
 from trialsim.study.simulate import simulate
 
@@ -26,7 +27,8 @@ def study(run, client, tmp_path_factory):
     assert tuned is not None
     wider = specs.design("wider", futility=design.futility, analysis={"prior": {"sigma_B": 3}})
     lax = specs.all_comers("lax", efficacy={"probability": 0.05})
-    run(folder, [specs.all_comers(), lax, tuned, wider], scenarios, trials=20)
+    with pytest.warns(TrialsimWarning, match="posterior probability"):
+        run(folder, [specs.all_comers(), lax, tuned, wider], scenarios, trials=20)
     return run(folder, [specs.all_comers(), tuned], scenarios, trials=30)
 
 

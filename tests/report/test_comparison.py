@@ -12,7 +12,7 @@ from tests.study import specs
 from trialsim import InputError, compare
 from trialsim.report.comparison import Comparison
 from trialsim.report.differences import paired_difference
-from trialsim.report.truth import find_truth
+from trialsim.study.nulls import nobody_benefits
 
 TUNED = "enrich-tuned"
 
@@ -71,12 +71,16 @@ def test_swapping_the_designs_negates_the_difference(pairs, proportion):
         ({"efficacy": {"probability": 0.9, "margin": [0.1, 0.3]}}, "0.3", False),
         ({"efficacy": {"probability": [1, 0.9], "margin": [0.1, 0.3]}}, "0.3", True),
         ({"efficacy": {"probability": 0.9, "margin": -0.2}}, "0", False),
-        ({"outcome": "survival", "accrual": {"rate": 5}}, "log(0.5)", False),
-        ({"outcome": "survival", "accrual": {"rate": 5}}, "log(2)", True),
+        (
+            {"outcome": {"type": "survival", "follow_up": 9}, "accrual": {"rate": 5}},
+            "log(0.5)",
+            False,
+        ),
+        ({"outcome": {"type": "survival", "follow_up": 9}, "accrual": {"rate": 5}}, "log(2)", True),
     ],
 )
 def test_a_null_follows_the_designs_direction_and_margin(changes, effect, null):
-    assert find_truth(specs.design(**changes), specs.scenario(effect=effect)).null is null
+    assert nobody_benefits(specs.design(**changes), specs.scenario(effect=effect)) is null
 
 
 def test_only_powers_of_designs_with_other_type_i_errors_are_flagged(study):

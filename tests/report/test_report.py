@@ -7,7 +7,7 @@ import pytest
 
 from tests.report.tools import AWKWARD, Page, headings, tables, text_of
 from tests.study import specs
-from trialsim import InputError, TrialsimWarning, calibrate, write_report
+from trialsim import InputError, TrialsimWarning, calibrate, compare, search, write_report
 from trialsim.report.document import Document, Paragraph, Picture, Table
 from trialsim.report.html import render_html
 from trialsim.report.parts import common
@@ -16,6 +16,7 @@ from trialsim.report.parts.characteristics import characteristics_part, estimati
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.examples import choose_examples, examples_part
 from trialsim.report.parts.scenarios import scenarios_part
+from trialsim.report.parts.search import search_part
 from trialsim.report.parts.summary import summary_part
 from trialsim.report.subject import find_subject
 from trialsim.report.word import render_word
@@ -36,7 +37,9 @@ def run_quoted(run_cli, client):
 
     def run(words):
         cluster = ["--scheduler", client.scheduler.address]
-        outcome = run_cli(*words, *(cluster if words[0] in ("simulate", "calibrate") else []))
+        outcome = run_cli(
+            *words, *(cluster if words[0] in ("simulate", "calibrate", "search") else [])
+        )
         assert outcome.code == 0, outcome.out + outcome.err
 
     return run
@@ -169,6 +172,7 @@ def test_a_calibration_folder_gives_a_report_that_asks_for_the_rest(
     assert "outside its calibration" not in text
 
 
+@pytest.mark.filterwarnings("ignore:.*(futility|posterior probability)")
 def test_a_failed_calibration_is_shown_as_failed(client, tmp_path, blank_pictures):
     null = specs.scenario(effect=0)
     options = {"target": 0.05, "trials": 70, "seed": 1, "client": client, "progress": False}
@@ -186,13 +190,13 @@ def test_binary_truth_is_shown_as_odds_ratios_and_risk_differences(run, tmp_path
     scenario = specs.scenario(control="log(0.5 / 0.5)", effect="log(0.25) * Z")
     subject = find_subject(run(tmp_path, design, scenario, trials=2), None, None)
     # In the 40% with Z = 1 the risk falls from 0.5 to 0.2.
-    expected = [0.4, 0.25**0.4, 0.25, -0.3 * 0.4, -0.3]
+    expected = [0.4, 0.25**0.4, 0.25, 0.5, 0.5 - 0.3 * 0.4, -0.3 * 0.4, -0.3]
     row = tables(scenarios_part(subject))[1].rows[0]
     assert list(map(float, row[1:])) == pytest.approx(expected, abs=0.011)
 
 
 def test_survival_examples_show_hazard_ratios_and_the_course(run, tmp_path, blank_pictures):
-    design = specs.design(outcome="survival", accrual={"rate": 10})
+    design = specs.design(outcome={"type": "survival", "follow_up": 50}, accrual={"rate": 10})
     scenario = specs.scenario(effect="log(0.2)", hazard={"median": 5})
     results = run(tmp_path, design, scenario, trials=2)
     subject = find_subject(results, None, None)
@@ -278,3 +282,69 @@ def test_summary_warns_when_the_simulated_error_is_clearly_above_the_target(stud
         subject.calibration.target = target
         text = text_of(summary_part(subject, []))
         assert ("Under flat, the simulated type I error is above" in text) is warned
+
+
+def test_a_calibrations_null_is_a_null_for_its_design_alone(run, client, tmp_path, blank_pictures):
+    crossing = specs.scenario("crossing", effect="0.6 * (X - 0.5)")
+    options = {"target": 0.4, "trials": 40, "seed": 2, "client": client, "progress": False}
+    with pytest.warns(TrialsimWarning, match="benefit in this null"):
+        tuned = calibrate(specs.all_comers(), crossing, out=tmp_path / "calibration", **options)
+    # What counts is a scenario's content, and not its name.
+    scenarios = [specs.scenario("renamed", effect=crossing.effect), specs.scenario("crossing")]
+    results = run(tmp_path, [tuned.design, specs.all_comers(), specs.design()], scenarios, trials=4)
+    worst = compare(results).type_i_errors
+    assert worst["scenario"].tolist() == ["renamed", "", ""]
+    subject = find_subject(results, None, None)
+    assert [subject.runs.nulls(name) for name in worst["design"]] == [["renamed"], [], []]
+    text = text_of([*summary_part(subject, []), *scenarios_part(subject)])
+    for phrase in ("under renamed", "1 non-null scenario", "with 1 null", "exception is renamed"):
+        assert phrase in text
+    alone = text_of(scenarios_part(find_subject(tmp_path / "calibration", None, None)))
+    assert "1 scenario, with 1 null" in alone
+
+
+@pytest.fixture(scope="module")
+def searched(client, tmp_path_factory):
+    options = {"target": 0.4, "trials": 20, "final_trials": 40, "seed": 2, "progress": False}
+    return search(
+        specs.all_comers(),
+        specs.scenario("flat", effect=0),
+        specs.scenario(),
+        vary={"looks": "[20,40],[60,100],[50,20]"},
+        out=tmp_path_factory.mktemp("search") / "found",
+        client=client,
+        **options,
+    )
+
+
+def test_a_search_folders_report_shows_the_search_and_its_commands_repeat_it(
+    searched, tmp_path, monkeypatch, run_quoted, blank_pictures
+):
+    candidates, fresh = tables(search_part(find_subject(searched.path, None, None)))
+    assert [row[1] for row in candidates.rows] == searched.candidates["looks"].tolist()
+    power = searched.fresh.query("metric == 'success'")["estimate"].item()
+    assert fresh.rows[0][:2] == ["slope", "20"]
+    assert fresh.rows[0][2].startswith(f"{power:.3f} (")
+    page = Page(write_report(searched.path, tmp_path / "first.html"))
+    assert searched.method in page.text
+    assert "outside its calibration" not in page.text
+    page.save_files(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for words in page.commands[-2:]:
+        run_quoted(words)
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+
+
+def test_a_search_folder_serves_as_the_calibration(searched, run, tmp_path, blank_pictures):
+    results = run(tmp_path, [specs.all_comers(), searched.design], specs.scenario(), trials=2)
+    subject = find_subject(results, None, searched.path)
+    assert (subject.design, subject.search.winner) == (searched.design, searched.winner)
+
+
+@pytest.mark.filterwarnings("error:.*futility")
+def test_a_search_with_no_winner_is_refused_with_its_verdict(client, tmp_path):
+    goal = {"vary": {"looks": "[10]"}, "objective": "size", "power": 0.99, "target": 0.2}
+    options = {"trials": 20, "seed": 1, "out": tmp_path, "client": client, "progress": False}
+    search(specs.all_comers(), specs.scenario("flat", effect=0), specs.scenario(), **goal | options)
+    with pytest.raises(InputError, match=r"no winner to report on\. No candidate reaches"):
+        write_report(tmp_path, tmp_path / "report.html")

@@ -27,8 +27,13 @@ CASES = [
     ),
     (
         SURVIVAL | {"outcome": {"type": "survival", "better": "shorter", "follow_up": 6}},
-        ["hazard ratio above 1", "at most 6 units", "60 patients fully followed up"],
-        [],
+        [
+            "hazard ratio above 1",
+            "at most 6 units",
+            "60 patients fully followed up",
+            "At most 100 patients are randomised",
+        ],
+        ["200"],
     ),
     (
         THREE | {"efficacy": {"probability": [1, 0.99973, 0.975]}},
@@ -72,8 +77,13 @@ CASES = [
     ),
     (
         {"accrual": {"rate": 4, "max_patients": 120}, "looks": [{"time": 7.5}, 100]},
-        ["Time 7.5", "At most 120 patients are randomised", "Within that limit"],
-        [],
+        ["Time 7.5", "At most 100 patients are analysed", "until 120 have been randomised"],
+        ["At most 120"],
+    ),
+    (
+        {"accrual": {"rate": 4, "max_patients": 100}},
+        ["At most 100 patients are randomised"],
+        ["replaced"],
     ),
     (
         {"randomisation": {"method": "stratified", "ratio": "2:1", "strata": ["Z"]}},

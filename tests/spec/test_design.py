@@ -64,8 +64,8 @@ def test_predictive_markers_need_an_explicit_subspace():
     [
         ({}, 1),
         ({"type": "binary", "better": "lower"}, -1),
-        ({"type": "survival"}, -1),
-        ({"type": "survival", "better": "shorter"}, 1),
+        ({"type": "survival", "follow_up": 9}, -1),
+        ({"type": "survival", "better": "shorter", "follow_up": 9}, 1),
     ],
 )
 def test_sign_makes_benefit_positive(outcome, sign):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from tests.spec.builders import COIN, SITE, UNIFORM, design, scenario
 from trialsim import InputError
@@ -9,7 +9,7 @@ from trialsim.spec import Hazard, Noise, check_pair, design_columns
 N = 20_000
 # Each Kolmogorov-Smirnov test is seeded, and a right sampler fails one seed in 10,000.
 KS_LEVEL = 1e-4
-SURVIVAL = {"outcome": {"type": "survival"}, "accrual": {"rate": 10}}
+SURVIVAL = {"outcome": {"type": "survival", "follow_up": 9}, "accrual": {"rate": 10}}
 
 
 def rng():
@@ -186,3 +186,40 @@ def test_levels_are_matched_by_label_and_not_by_position():
     check_pair(plan, truth)
     codes = design_columns(plan, truth, {"site": np.arange(3.0)})["site"]
     assert tuple(order[int(code)] for code in codes) == truth.levels("site")
+
+
+def test_logit_is_scipys_and_is_refused_outside_0_to_1():
+    x = np.linspace(0.01, 0.99, 9)
+    assert scenario(control="logit(X)").control_at({"X": x}) == pytest.approx(special.logit(x))
+    for rate in (0, 1, 30):
+        with pytest.raises(InputError, match=r"control: 'logit\(\d+\)' gives"):
+            check_pair(design(), scenario(control=f"logit({rate})"))
+
+
+def two_labels(labels, effect):
+    resample = {"columns": ["sex"], "levels": {"sex": labels}, "rows": [[0], [1]]}
+    return scenario(resample=resample, effect=effect)
+
+
+@pytest.mark.parametrize("effect", ['sex == "M"', '"F" != sex', "sex", "sex == 1"])
+def test_a_column_of_two_labels_is_compared_by_label_and_is_still_0_or_1(effect):
+    truth = two_labels(["F", "M"], effect)
+    assert truth.effect_at({"sex": np.array([0.0, 1.0])}).tolist() == [0, 1]
+    assert truth.effect_markers == {"sex"}
+
+
+def test_an_unknown_label_and_a_number_that_is_another_codes_label_are_refused():
+    with pytest.raises(InputError, match="'m' is not a level of sex; did you mean 'M'"):
+        two_labels(["F", "M"], 'sex == "m"')
+    with pytest.raises(InputError, match='write sex == "2"'):
+        two_labels([1, 2], "sex == 2")
+
+
+def test_a_last_hazard_of_0_cures_those_who_outlast_it_and_accrual_cannot_end_so():
+    pieces = [{"start": 0, "rate": 0.25}, {"start": 4, "rate": 0}]
+    hazard = Hazard(distribution="piecewise", pieces=pieces)
+    assert hazard.time_at(np.array([0.5, 1, 3, np.inf])).tolist() == [2, np.inf, np.inf, np.inf]
+    with pytest.raises(InputError, match="needs a rate above 0"):
+        scenario(hazard={"distribution": "piecewise", "pieces": [{"start": 0, "rate": 0}]})
+    with pytest.raises(InputError, match=r"accrual\.rate\.1\.rate: the last rate must be above"):
+        design(accrual={"rate": pieces})

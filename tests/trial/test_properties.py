@@ -41,7 +41,8 @@ def pairs(draw):
             "pause": counted == "patients" and pick(False, True),
         }
         if family == "survival":
-            outcome |= {"follow_up": pick(6, None), "better": "shorter"}
+            follow_up = pick(6, 1000 if counted == "patients" else None)
+            outcome |= {"follow_up": follow_up, "better": "shorter"}
             truth["hazard"] = {"distribution": "weibull", "shape": 1.3, "scale": 5}
         else:
             outcome["delay"] = pick(0, 1, 8)

@@ -256,3 +256,9 @@ def test_a_null_in_which_some_benefit_gets_a_warning_unless_within_the_margin():
         module.load_nulls(plain(), truth(effect="Z - 0.5"))
     margin = plain(efficacy={"probability": 0.9, "margin": 0.2})
     assert module.load_nulls(margin, truth(effect="0.2")) == [truth(effect="0.2")]
+
+
+def test_a_null_is_judged_by_the_smallest_margin_that_can_claim_success():
+    design = plain(efficacy={"probability": 0.9, "margin": [0.1, 0.3]})
+    with pytest.raises(InputError, match="is not a null"):
+        module.load_nulls(design, truth(effect="0.2"))

@@ -94,3 +94,16 @@ def test_ranges_are_read_as_written(text, values):
 def test_values_survive_being_shown_and_read_again(values):
     plain_values = read_ranges({"key": values})["key"]
     assert read_ranges({"key": show_value(plain_values)[1:-1]})["key"] == values
+
+
+def test_a_sweep_shows_the_type_i_error_of_non_binding_futility(quietly):
+    futility = {"probability": 0.01, "margin": 0.5, "binding": False}
+    design = plain(efficacy={"probability": [1, 0.5]}, futility=futility)
+    designs = [design, plain(name="binding")]
+    swept = sweep(designs, truth(), vary={"effect": [0]}, trials=20, seed=1, **quietly)
+    trials = run_batch(design, truth(), 1, 0, 20)["trials"]
+    rates = [trials[metric].mean() for metric in ("success", "success_ignoring_futility")]
+    assert rates[0] < rates[1]
+    row = next(line for line in str(swept).splitlines() if line.startswith("0 ")).split()
+    assert [float(row[1]), float(row[3])] == pytest.approx(rates)
+    assert str(swept).count("  ignoring futility") == 1

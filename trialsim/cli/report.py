@@ -14,7 +14,7 @@ import click
 @click.option(
     "--calibration",
     metavar="DIR",
-    help="The design's calibration folder.  [default: sought in DIR and its subfolders]",
+    help="The design's calibration or search folder.  [default: sought in DIR and its subfolders]",
 )
 @click.option("--title", metavar="TEXT", help="The report's title.")
 def command(
@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Write a protocol's simulation report.
 
-    DIR is a results folder or a calibration folder. Its other designs supply the comparison with
+    DIR is a results, calibration or search folder. Its other designs supply the comparison with
     simpler designs and the sensitivity to the prior. A part whose runs are missing says which
     command supplies it.
     """

@@ -6,8 +6,10 @@ from itertools import chain, count, groupby
 from operator import itemgetter
 
 from trialsim.report import spec_files
-from trialsim.report.subject import CALIBRATION_FILE, Subject
+from trialsim.report.calibrations import CALIBRATION_FILE
+from trialsim.report.subject import Subject
 from trialsim.study.calibration import Calibration
+from trialsim.study.tuning.searched import search_words
 
 _USUAL_TRIALS = 1_000
 _USUAL_TARGET = 0.025
@@ -35,7 +37,8 @@ def with_report(subject: Subject, simulation: str) -> str:
     """A command that adds results, with the one that reports on them if they lie elsewhere."""
     if subject.runs:
         return simulation
-    inner = "" if (subject.path / CALIBRATION_FILE).exists() else "/calibration"
+    is_own = subject.search or (subject.path / CALIBRATION_FILE).exists()
+    inner = "" if is_own else "/calibration"
     options = "--calibration", _as_argument(subject.folder) + inner, "--out", "report.html"
     return f"{simulation}\n{command('report', results_folder(subject), *options)}"
 
@@ -63,7 +66,13 @@ def calibrating_commands(subject: Subject, nulls: Sequence[str]) -> list[str]:
 def reproducing_commands(subject: Subject, report_file: str, title: str | None) -> list[str]:
     folder = _as_argument(subject.folder)
     commands = _reproducing_simulations(subject)
-    if calibration := subject.calibration:
+    if search := subject.search:
+        inputs = spec_files.SEARCH
+        words = search_words(
+            search, f"{inputs}/design.yaml", [f"{inputs}/nulls"], [f"{inputs}/alternatives"]
+        )
+        commands.append(command(*words, "--out", f"{folder}/search" if subject.runs else folder))
+    elif calibration := subject.calibration:
         design, _ = calibration_files(calibration)
         words = ["calibrate", design, "--null", f"{spec_files.CALIBRATION}/nulls"]
         for option in ("parameter", "shape", "target", "precision", "criterion", "trials", "seed"):

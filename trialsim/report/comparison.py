@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from trialsim.errors import InputError
 from trialsim.report import wording
+from trialsim.report.calibrations import calibrations_in
 from trialsim.report.differences import POWERS, differences, power_flag, success_difference
 from trialsim.report.figures import power_figures, size_figures, stop_figures
 from trialsim.report.marker_figures import selection_figures, subspace_figures
@@ -174,6 +175,8 @@ def compare(
     if reference is None:
         reference = next(iter(runs.designs))
     runs.check_design("reference", reference)
+    for calibration in calibrations_in(runs.results.path):
+        runs.adopt_nulls(calibration)
     comparison = Comparison(runs, reference)
     if out is not None:
         _save(comparison, Path(out))

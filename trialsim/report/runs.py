@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from trialsim.errors import InputError, suggest
-from trialsim.report.truth import find_truth
+from trialsim.report.calibrations import is_null_of
 from trialsim.storage import PathLike
+from trialsim.study.calibration import Calibration
 from trialsim.study.intervals import UNDEFINED, Estimate
+from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results, load_results
 
 
@@ -21,6 +23,16 @@ class Runs:
             raise InputError(f"{self.results.path}: holds no finished trial")
         self.designs = self.results.designs
         self.scenarios = self.results.scenarios
+        self._calibrated_nulls: set[tuple[str, str]] = set()
+
+    def adopt_nulls(self, calibration: Calibration) -> None:
+        """Count a calibration's nulls as nulls for its design, even if some patients benefit."""
+        self._calibrated_nulls |= {
+            (design, scenario)
+            for design, scenario in self.pairs
+            if not self.is_null(design, scenario)
+            and is_null_of(calibration, self.designs[design], self.scenarios[scenario])
+        }
 
     def check_design(self, option: str, name: str) -> None:
         if name not in self.designs:
@@ -37,7 +49,9 @@ class Runs:
         return [s for s in self.scenarios if any((design, s) in self.pairs for design in designs)]
 
     def is_null(self, design: str, scenario: str) -> bool:
-        return find_truth(self.designs[design], self.scenarios[scenario]).null
+        if (design, scenario) in self._calibrated_nulls:
+            return True
+        return nobody_benefits(self.designs[design], self.scenarios[scenario])
 
     def nulls(self, design: str) -> list[str]:
         return [name for name in self.scenarios_of(design) if self.is_null(design, name)]

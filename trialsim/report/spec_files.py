@@ -13,6 +13,7 @@ from trialsim.spec import Design, Scenario
 DESIGNS = "specs/designs"
 SCENARIOS = "specs/scenarios"
 CALIBRATION = "specs/calibration"
+SEARCH = "specs/search"
 SUGGESTED = "specs/suggested"
 
 # More resampled values than this would be scores of pages.

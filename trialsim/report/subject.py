@@ -6,20 +6,30 @@ from pathlib import Path
 
 from trialsim.errors import InputError, warn
 from trialsim.report import spec_files
+from trialsim.report.calibrations import (
+    CALIBRATION_FILE,
+    SEARCH_FILE,
+    calibrations_in,
+    failed_to_tune,
+    given_calibration,
+    is_null_of,
+    search_behind,
+    tuned,
+)
 from trialsim.report.runs import Runs
-from trialsim.report.variants import changes, is_prior_variant
+from trialsim.report.variants import is_prior_variant
 from trialsim.spec import Design, Scenario
 from trialsim.storage import PathLike
-from trialsim.study.calibration import Calibration, load_calibration
+from trialsim.study.calibration import Calibration
 from trialsim.study.manifest import MANIFEST
+from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results
-
-CALIBRATION_FILE = "calibration.json"
+from trialsim.study.tuning.searched import Search
 
 
 @dataclass(frozen=True)
 class Subject:
-    """`runs` is None for a calibration folder. `unrelated` is a calibration of another design."""
+    """`runs` is None for a calibration or search folder. `unrelated` tuned another design."""
 
     design: Design
     runs: Runs | None
@@ -33,11 +43,24 @@ class Subject:
         return self.path.resolve().name
 
     @cached_property
+    def search(self) -> Search | None:
+        """The search that chose the main design."""
+        return search_behind(self.calibration) if self.calibration else None
+
+    def is_null(self, scenario: Scenario) -> bool:
+        """Whether a success of the main design under this scenario is a type I error."""
+        if nobody_benefits(self.design, scenario):
+            return True
+        return self.calibration is not None and is_null_of(self.calibration, self.design, scenario)
+
+    @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         """Those under which the main design was simulated."""
         if self.runs is None:
             assert self.calibration is not None
-            return dict(self.calibration.nulls)
+            nulls = self.calibration.nulls
+            others = self.search.alternatives if self.search and self.search.met else {}
+            return nulls | {name: other for name, other in others.items() if name not in nulls}
         names = self.runs.scenarios_of(self.design.name)
         return {name: self.runs.scenarios[name] for name in names}
 
@@ -82,20 +105,23 @@ def find_subject(
 ) -> Subject:
     folder = source.path if isinstance(source, Results) else Path(source)
     if not (folder / MANIFEST).exists():
-        # A search keeps its calibration in a subfolder, as may a folder that awaits its results.
+        if (folder / SEARCH_FILE).exists():
+            return _of_calibration(given_calibration(calibration or folder), design, folder)
+        # A folder that awaits its results may keep its calibration in a subfolder.
         for place in (folder, folder / "calibration"):
             if (place / CALIBRATION_FILE).exists():
-                return _of_calibration(_loaded(calibration or place), design, folder)
+                return _of_calibration(given_calibration(calibration or place), design, folder)
     runs = Runs(source)
-    found = _calibrations_in(folder) if calibration is None else [_loaded(calibration)]
+    found = calibrations_in(folder) if calibration is None else [given_calibration(calibration)]
     if design is None:
-        tuned = (n for n, d in runs.designs.items() if any(_tuned(one, d) for one in found))
-        design = next(tuned, next(iter(runs.designs)))
+        names = (n for n, d in runs.designs.items() if any(tuned(one, d) for one in found))
+        design = next(names, next(iter(runs.designs)))
     runs.check_design("design", design)
     main = runs.designs[design]
-    own = [one for one in found if _tuned(one, main)]
-    own += [one for one in found if one.design is None and not changes(one.original, main)]
+    own = [one for one in found if tuned(one, main)]
+    own += [one for one in found if failed_to_tune(one, main)]
     if own:
+        runs.adopt_nulls(own[0])
         return Subject(main, runs, own[0], None, folder)
     if found:
         message = (
@@ -106,14 +132,6 @@ def find_subject(
     return Subject(main, runs, None, found[0] if found else None, folder)
 
 
-def _loaded(given: Calibration | PathLike) -> Calibration:
-    return given if isinstance(given, Calibration) else load_calibration(given)
-
-
-def _tuned(calibration: Calibration, design: Design) -> bool:
-    return calibration.design is not None and not changes(calibration.design, design)
-
-
 def _of_calibration(calibration: Calibration, design: str | None, folder: Path) -> Subject:
     main = calibration.design or calibration.original
     if design not in (None, main.name):
@@ -122,15 +140,3 @@ def _of_calibration(calibration: Calibration, design: str | None, folder: Path) 
             f"has only '{main.name}'"
         )
     return Subject(main, None, calibration, None, folder)
-
-
-def _calibrations_in(folder: Path) -> list[Calibration]:
-    """Those in the folder itself, in its subfolders, and in a search that lies in one."""
-    found = []
-    for pattern in ("", "*/", "*/calibration/"):
-        for file in sorted(folder.glob(pattern + CALIBRATION_FILE)):
-            try:
-                found.append(load_calibration(file.parent))
-            except InputError as error:
-                warn(f"{error}. The report leaves it out")
-    return found

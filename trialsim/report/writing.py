@@ -14,6 +14,7 @@ from trialsim.report.parts.examples import examples_part
 from trialsim.report.parts.model import model_part
 from trialsim.report.parts.reproduction import appendix_part, reproduction_part
 from trialsim.report.parts.scenarios import scenarios_part
+from trialsim.report.parts.search import search_part
 from trialsim.report.parts.summary import summary_part
 from trialsim.report.subject import Subject, find_subject
 from trialsim.report.word import render_word
@@ -27,6 +28,7 @@ _PARTS = (
     design_part,
     model_part,
     scenarios_part,
+    search_part,
     calibration_part,
     characteristics_part,
     estimation_part,
@@ -47,9 +49,10 @@ def write_report(
 ) -> Path:
     """Write a report on one design as a self-contained .html page or a .docx document.
 
-    `results_or_path` is a results folder, or a calibration folder. `design` names the main design:
-    by default the calibrated one, or else the first. Without `calibration`, one is sought in the
-    folder and its subfolders. A part whose runs are missing says which command supplies it.
+    `results_or_path` is a results, calibration or search folder. `design` names the main design:
+    by default the calibrated one, or else the first. `calibration` may be a search's folder too;
+    without it, one is sought in the folder and its subfolders. A part whose runs are missing says
+    which command supplies it.
     """
     path = Path(out)
     suffix = path.suffix.lower()
@@ -68,7 +71,9 @@ def build_document(subject: Subject, report_file: str, title: str | None) -> Doc
     body: list[Block] = []
     incomplete = []
     for part in _PARTS:
-        heading, *blocks = part(subject)
+        if not (content := list(part(subject))):
+            continue
+        heading, *blocks = content
         assert isinstance(heading, Heading)
         body += [heading, *blocks]
         if any(isinstance(block, Notice) and block.missing for block in blocks):

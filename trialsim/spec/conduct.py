@@ -85,8 +85,6 @@ def check_pieces(key: str, pieces: Sequence[Piece]) -> None:
         if pieces[at].start <= pieces[at - 1].start:
             cause = f"must be later than the previous start ({pieces[at - 1].start:g})"
             raise KeyProblem((key, at, "start"), cause)
-    if pieces[-1].rate == 0:
-        raise KeyProblem((key, len(pieces) - 1, "rate"), "the last rate must be above 0")
 
 
 def piece_arrays(pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +101,8 @@ class Accrual(Spec):
     ] = Field(description="Patients screened in a unit of time, or a list of {start, rate}.")
     pause: Flag = Field(
         default=False,
-        description="Halt enrolment once enough are in for the next look, until that look.",
+        description="Halt enrolment once enough are in for the next look, until that look. Every "
+        "look must be by patients.",
     )
     max_patients: Count | None = Field(
         default=None,
@@ -114,6 +113,9 @@ class Accrual(Spec):
     def _check(self) -> Self:
         if isinstance(self.rate, tuple):
             check_pieces("rate", self.rate)
+            if self.rate[-1].rate == 0:
+                cause = "the last rate must be above 0, or enrolment might never end"
+                raise KeyProblem(("rate", len(self.rate) - 1, "rate"), cause)
         return self
 
     @cached_property

@@ -89,6 +89,13 @@ class Design(Document):
         for at, look in enumerate(self.schedule):
             if look.events is not None and self.outcome.type == "continuous":
                 raise KeyProblem(("looks", at, "events"), "a continuous outcome has no events")
+            if look.patients and self.outcome.type == "survival" and not self.outcome.follow_up:
+                raise KeyProblem(
+                    ("looks", at),
+                    f"counts patients, so it would wait until {look.patients} have had their "
+                    f"event or are lost; write {{events: {look.patients}}} to count events, with "
+                    "accrual.max_patients, or give outcome.follow_up",
+                )
         if not self.schedule[-1].stop:
             raise KeyProblem(("looks", len(self.looks) - 1, "stop"), "the last look must stop")
 
@@ -101,6 +108,13 @@ class Design(Document):
         for reason, applies in reasons.items():
             if applies and self.accrual is None:
                 raise KeyProblem("accrual", f"is required for {reason}, as in {{rate: 20}}")
+        by_patients = all(look.patients for look in self.schedule)
+        if self.accrual and self.accrual.pause and not by_patients:
+            raise KeyProblem(
+                ("accrual", "pause"),
+                "needs every look to be by patients, since a look by events or time has no "
+                "number of patients at which to halt; remove it, or count patients",
+            )
         if self.schedule[-1].patients is None and not (self.accrual and self.accrual.max_patients):
             cause = "is required when the last look is by events or time"
             raise KeyProblem(("accrual", "max_patients"), cause)
@@ -150,6 +164,22 @@ class Design(Document):
                 ("analysis", "mcmc"),
                 f"{draws:,} draws of {width:,} coefficients pass the limit of "
                 f"{limits.STORED_VALUES:,} stored values; lower iter or raise thin",
+            )
+
+    def _warn_of_mistakes(self) -> None:
+        if self.subspace is None and self.enrichment.rule != "none":
+            self._doubt(
+                "enrichment.rule",
+                f"{self.enrichment.rule} has no effect without a subspace, so everyone is "
+                "enrolled; give subspace.alpha to enrich",
+            )
+        if self.futility is not None and len(self.looks) == 1:
+            self._doubt("futility", "has no effect with one look: it applies at interim looks")
+        if (lowest := min(rules.efficacy_probability for rules in self._rules)) < 0.5:
+            self._doubt(
+                "efficacy.probability",
+                f"{lowest:g} declares success when benefit is less likely than not; it is a "
+                "posterior probability, such as 0.975, and not a significance level",
             )
 
     @cached_property

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pydantic import Field, PrivateAttr, field_validator
 
-from trialsim.errors import InputError
+from trialsim.errors import InputError, warn
 from trialsim.spec.base import Spec, shorten
 from trialsim.spec.values import Name, Text, Whole
 
@@ -24,8 +24,9 @@ class Document(Spec):
     name: Name = Field(description="The name in results; by default the file's, less its suffix.")
     description: Text = Field(default="", description="Free text, for the report.")
 
-    # For messages only: it is no part of comparisons, dumps or fingerprints.
+    # For messages only: they are no part of comparisons, dumps or fingerprints.
     _path: Path | None = PrivateAttr(None)
+    _doubts: frozenset[str] | None = PrivateAttr(frozenset())  # warned of; None warns of nothing
 
     @field_validator("format_version")
     @classmethod
@@ -44,3 +45,13 @@ class Document(Spec):
 
     def fault(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}: {key}: {cause}")
+
+    def _doubt(self, key: str, cause: str) -> None:
+        """Warn of a likely mistake, once for this spec and for those that are made from it."""
+        doubt = f"{key}: {cause}"
+        if self._doubts is not None and doubt not in self._doubts:
+            self._doubts |= {doubt}
+            warn(f"{self.source}: {doubt}")
+
+    def _warn_of_mistakes(self) -> None:
+        """Called when a user hands the spec in, and so not for stored specs or on workers."""

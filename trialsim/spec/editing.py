@@ -39,8 +39,8 @@ def with_values(spec: S, values: Mapping[str, Any]) -> S:
         _forget_stale_rows(content["resample"], resample)
     path = spec._path if isinstance(spec, Document) else None
     changed = parse(type(spec), content, _source(spec), folder=path.parent if path else None)
-    if isinstance(changed, Document):
-        changed._path = path
+    if isinstance(changed, Document) and isinstance(spec, Document):
+        changed._path, changed._doubts = path, spec._doubts
     return changed
 
 

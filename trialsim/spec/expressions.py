@@ -38,7 +38,8 @@ _TOO_DEEP = f"is too long a chain, or is nested more than {limits.EXPRESSION_DEP
 class Expression:
     """A formula over patients' columns. Its faults are reported as those of the spec's `key`.
 
-    `variables` are the names that it may use; None allows any.
+    `variables` are the names that it may use; None allows any. Those in `coded` have two labels,
+    and are also the numbers 0 and 1.
     """
 
     def __init__(
@@ -48,11 +49,13 @@ class Expression:
         variables: Collection[str] | None,
         levels: Levels | None = None,
         constants: Mapping[str, float] | None = None,
+        coded: Levels | None = None,
     ) -> None:
         self.text = text
         try:
             tree = _parse(text)
-            builder = _Builder(text, variables, levels or {}, {**(constants or {}), "pi": math.pi})
+            constants = {**(constants or {}), "pi": math.pi}
+            builder = _Builder(text, variables, levels or {}, constants, coded or {})
             with np.errstate(all="ignore"):
                 self._root = builder.build(tree, 0)
         except (RecursionError, MemoryError):
@@ -130,10 +133,12 @@ class _Builder:
         variables: Collection[str] | None,
         levels: Levels,
         constants: Mapping[str, float],
+        coded: Levels,
     ) -> None:
         self._bytes = text.encode()
         self._variables = variables
-        self._levels = levels
+        self._levels = {**levels, **coded}
+        self._coded = coded
         self._constants = constants
         self.names: set[str] = set()
         self.numbers: set[float] = set()
@@ -180,7 +185,7 @@ class _Builder:
             return np.float64(self._constants[name])
         if name in FUNCTIONS:
             raise ValueError(f"'{name}' is a function; write {name}(...)")
-        if name in self._levels:
+        if name in self._levels and name not in self._coded:
             example = f'{name} == "{self._levels[name][0]}"'
             raise ValueError(f"'{name}' is categorical; compare it with a level, as in {example}")
         if name in RESERVED and name not in (self._variables or ()):
@@ -207,7 +212,7 @@ class _Builder:
         if len(sides) == 2 and isinstance(node.ops[0], ast.Eq | ast.NotEq):
             for marker, level in (sides, sides[::-1]):
                 name = self._written(marker)
-                if name in self._levels and isinstance(level, ast.Constant):
+                if isinstance(level, ast.Constant) and self._is_label(name, level):
                     code = self._code(name, level)
                     return _apply(COMPARISONS[type(node.ops[0])], self._column(name), code)
         # Each side is evaluated once: sharing closures would double the work at every nesting.
@@ -221,6 +226,17 @@ class _Builder:
             return result
 
         return _apply(tests[0] if len(tests) == 1 else chained, *built)
+
+    def _is_label(self, name: str, level: ast.Constant) -> bool:
+        if name not in self._coded or isinstance(level.value, str):
+            return name in self._levels
+        labels, written = self._coded[name], self._written(level)
+        if written in labels and labels.index(written) != level.value:
+            raise ValueError(
+                f"{name} has the labels {' and '.join(map(shorten, labels))}, which are coded 0 "
+                f'and 1; to mean the label, write {name} == "{written}"'
+            )
+        return False
 
     def _code(self, name: str, level: ast.Constant) -> np.float64:
         label = level.value if isinstance(level.value, str) else self._written(level)

@@ -55,6 +55,7 @@ def _load(model: type[D], path: Path) -> D:
             content["name"] = path.stem
     spec = parse(model, content, path, folder=path.parent)
     spec._path = path
+    spec._warn_of_mistakes()
     return spec
 
 
@@ -62,6 +63,7 @@ def _load_all(model: type[D], given: Any) -> list[D]:
     specs = []
     for item in [given] if isinstance(given, str | os.PathLike | Document | dict) else given:
         if isinstance(item, model):
+            item._warn_of_mistakes()
             specs.append(item)
         elif isinstance(item, str | os.PathLike):
             specs += [_load(model, path) for path in _files(Path(item), model.kind)]

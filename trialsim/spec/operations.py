@@ -82,4 +82,5 @@ FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "sin": (np.sin, 1),
     "cos": (np.cos, 1),
     "expit": (lambda value: 1.0 / (1.0 + np.exp(-value)), 1),
+    "logit": (lambda value: np.log(np.divide(value, 1.0 - value)), 1),
 }

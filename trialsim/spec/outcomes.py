@@ -94,6 +94,8 @@ class Hazard(Spec):
         _check_keys(self, self.distribution, needed, ("rate", "median", "shape", "scale", "pieces"))
         if self.pieces is not None:
             check_pieces("pieces", self.pieces)
+            if not any(piece.rate for piece in self.pieces):
+                raise KeyProblem("pieces", "needs a rate above 0, or nobody has an event")
         return self
 
     @cached_property
@@ -103,13 +105,16 @@ class Hazard(Spec):
         return starts, rates, np.append(0.0, np.cumsum(np.diff(starts) * rates[:-1]))
 
     def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
-        """The time at which the baseline's cumulative hazard reaches each value."""
+        """The time at which the baseline's cumulative hazard reaches each value, or infinity."""
         if self.shape and self.scale:
             return self.scale * np.power(cumulative_hazard, 1 / self.shape)
         starts, rates, reached = self._steps
         # Searching from the right steps over pieces with no hazard.
         piece = reached.searchsorted(cumulative_hazard, side="right") - 1
-        return starts[piece] + (cumulative_hazard - reached[piece]) / rates[piece]
+        left, rate = cumulative_hazard - reached[piece], rates[piece]
+        # Those who outlast the hazard, when its last rate is 0, are cured.
+        never = np.full(np.shape(left), np.inf)
+        return starts[piece] + np.divide(left, rate, out=never, where=rate > 0)
 
 
 class Dropout(Spec):

@@ -1,12 +1,14 @@
 """Checking that a design can be simulated under a scenario, before any work starts."""
 
 import numpy as np
+from scipy.special import expit
 
 from trialsim.errors import InputError, suggest
 from trialsim.spec.design import Design
 from trialsim.spec.expressions import Columns
 from trialsim.spec.outcomes import Noise
 from trialsim.spec.scenario import Scenario
+from trialsim.spec.values import is_number
 
 _SAMPLE = 20_000
 
@@ -16,6 +18,13 @@ def check_pair(design: Design, scenario: Scenario) -> None:
     _check_markers(design, scenario)
     _check_outcome(design, scenario)
     _check_sample(design, scenario)
+    control = scenario.control
+    if design.outcome.type == "binary" and is_number(control) and 0 < float(control) < 1:
+        scenario._doubt(
+            "control",
+            f"{control} is log odds, a response rate of {expit(float(control)):.2f}; for a rate "
+            f"of {control}, write logit({control})",
+        )
 
 
 def design_columns(design: Design, scenario: Scenario, columns: Columns) -> dict[str, np.ndarray]:

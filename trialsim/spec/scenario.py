@@ -193,12 +193,13 @@ class Scenario(Document):
             "drift": (self.drift if self.drift is not None else "0", ("time",)),
             "noise.sd": (str(self.noise.sd), (*self.marker_names, "treated")),
         }
-        return {
-            key: Expression(
-                key, text, variables, {} if key == "drift" else self._levels, self.parameters
-            )
-            for key, (text, variables) in written.items()
-        }
+        labelled = self.resample.levels if self.resample else {}
+        two_labels = {name: labels for name, labels in labelled.items() if len(labels) == 2}
+        formulae = {}
+        for key, (text, variables) in written.items():
+            levels, coded = ({}, {}) if key == "drift" else (self._levels, two_labels)
+            formulae[key] = Expression(key, text, variables, levels, self.parameters, coded)
+        return formulae
 
     def control_at(self, columns: Columns, n: int | None = None) -> np.ndarray:
         return self._evaluate("control", columns, count_rows(columns, n))

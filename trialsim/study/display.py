@@ -21,6 +21,9 @@ _HEADLINES = {
 }
 _OVERVIEW_NOTE = "Monte Carlo standard errors are in brackets; summary.csv has every metric."
 
+IGNORING_FUTILITY = "success_ignoring_futility"
+NON_BINDING_NOTE = "With non-binding futility, the type I error is success ignoring futility."
+
 Rows = list[list[str]]
 
 
@@ -43,7 +46,10 @@ def _is_one_pair(summary: pd.DataFrame) -> bool:
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
-    return [] if _is_one_pair(summary) else [_OVERVIEW_NOTE]
+    notes = [] if _is_one_pair(summary) else [_OVERVIEW_NOTE]
+    if (summary["metric"] == IGNORING_FUTILITY).any():
+        notes.append(NON_BINDING_NOTE)
+    return notes
 
 
 def _tables(summary: pd.DataFrame, seed: int) -> Iterator[tuple[str, Rows]]:
@@ -73,11 +79,16 @@ def _full(summary: pd.DataFrame) -> Rows:
 
 
 def _overview(summary: pd.DataFrame) -> Rows:
-    rows = [["scenario", *_HEADLINES.values()]]
+    headlines = _HEADLINES
+    if (summary["metric"] == IGNORING_FUTILITY).any():
+        # It takes the place of false claims, to keep within the terminal's width.
+        rest = {metric: title for metric, title in _HEADLINES.items() if metric != "false_claim"}
+        headlines = {"success": "success", IGNORING_FUTILITY: "ignoring fut."} | rest
+    rows = [["scenario", *headlines.values()]]
     for scenario, metrics in summary.groupby("scenario", sort=False):
         by_name = {row.metric: row for row in metrics.itertuples()}
         cells = []
-        for metric in _HEADLINES:
+        for metric in headlines:
             row = by_name[metric]
             cell = _number(row.estimate, row)
             # Five columns with their errors would not fit in 80 characters.

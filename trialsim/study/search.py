@@ -147,6 +147,7 @@ def _make_candidates(
         try:
             changed = with_values(design, candidate.values)
             check_shape(changed, EFFICACY, shape)
+            changed._doubts = None  # A setting that is idle in some candidates is no mistake.
             designs[number] = changed
         except InputError as error:
             _mark_invalid(candidate, design, error)

@@ -13,6 +13,7 @@ from trialsim.checks import check_seed, check_whole_number
 from trialsim.errors import InputError
 from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
 from trialsim.storage import PathLike, write_csv
+from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
 from trialsim.study.tuning.inputs import Designs, distinct, one_scenario, stored_form
 from trialsim.study.tuning.job import Record, Writers, run_job
 from trialsim.study.tuning.ranges import read_ranges, show_value
@@ -26,7 +27,12 @@ if TYPE_CHECKING:
 
 MULTIPLIER = "effect_multiplier"
 
-_SHOWN = {"success": 3, "generalized_power": 3, "sample_size": 1}  # with their decimals
+_SHOWN = {
+    "success": "success",
+    IGNORING_FUTILITY: "ignoring futility",
+    "generalized_power": "generalised power",
+    "sample_size": "expected size",
+}
 
 
 class _Inputs(BaseModel):
@@ -94,7 +100,7 @@ class Sweep:
         from trialsim.study.tuning.figures import sweep_figure
 
         selects = any(design.markers.predictive_names for design in self.designs.values())
-        metrics = [metric for metric in _SHOWN if selects or metric != "generalized_power"]
+        metrics = ["success", *(["generalized_power"] if selects else []), "sample_size"]
         return sweep_figure(self.table, self.key, metrics)
 
     def __str__(self) -> str:
@@ -105,11 +111,17 @@ class Sweep:
         ]
         found = {(row.design, row.scenario, row.metric): row for row in self._rows}
         for design in self._inputs.designs:
-            rows = [["value", "success", "generalised power", "expected size"]]
+            metrics = [metric for metric in _SHOWN if (design, _point_name(0), metric) in found]
+            rows = [["value", *(_SHOWN[metric] for metric in metrics)]]
             for at, value in enumerate(self.values):
-                cells = (found[design, _point_name(at), m].show(d) for m, d in _SHOWN.items())
+                cells = (
+                    found[design, _point_name(at), metric].show(1 if metric == "sample_size" else 3)
+                    for metric in metrics
+                )
                 rows.append([show_value(value), *cells])
             lines += ["", printable(design), *align(rows)]
+        if any(row.metric == IGNORING_FUTILITY for row in self._rows):
+            lines += ["", NON_BINDING_NOTE]
         return "\n".join(lines)
 
     def __repr__(self) -> str:

@@ -83,7 +83,9 @@ def run(job: bytes, start: int, stop: int) -> dict[str, Any]:
 @lru_cache(maxsize=256)
 def _unpack(job: bytes) -> tuple[Design, Scenario, dict[str, Any]]:
     design, scenario, owner = json.loads(zlib.decompress(job))
-    return Design.model_validate(design), Scenario.model_validate(scenario), owner
+    truth = Scenario.model_validate(scenario)
+    truth._doubts = None  # The driver has given its warnings.
+    return Design.model_validate(design), truth, owner
 
 
 class _OneThread:

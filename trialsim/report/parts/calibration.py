@@ -6,11 +6,11 @@ from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
 from trialsim.report.subject import Subject
-from trialsim.report.truth import null_margin
 from trialsim.report.variants import changes, null_scenario
 from trialsim.report.wording import fixed, listed
 from trialsim.study import intervals
 from trialsim.study.calibration import Calibration
+from trialsim.study.nulls import null_margin
 
 
 def calibration_part(subject: Subject) -> Blocks:

@@ -25,12 +25,12 @@ from trialsim.report.parts.common import (
 )
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.truth import null_margin
 from trialsim.report.variants import null_scenario
 from trialsim.report.wording import decimals, fixed, interval, with_error
 from trialsim.spec import Design
 from trialsim.study import intervals
 from trialsim.study.intervals import Estimate
+from trialsim.study.nulls import null_margin
 from trialsim.trial.profile import PROFILED_TRIALS
 
 
@@ -96,7 +96,7 @@ def _power(runs: Runs, design: str) -> Blocks:
             others = (with_error(m, found[m]) for m in ("generalized_power", "false_claim"))
             rows.append([*row, interval("success", power), *others])
     if not rows:
-        yield Notice("Nobody benefits in any of these scenarios, so they say nothing about power.")
+        yield Notice("These scenarios are all nulls, so they say nothing about power.")
         return
     header = ["Scenario", "Trials", "Power", "95% interval", "Generalised power", "False claim"]
     note = (

@@ -41,6 +41,11 @@ def missing_design(subject: Subject, cause: str, design: Design) -> Blocks:
 def missing_runs(subject: Subject) -> Blocks:
     command = adding_command(subject, subject.design_files[subject.design.name])
     cause = "the design has not been simulated outside its calibration"
+    if subject.search and subject.search.met:
+        cause = (
+            "a run of the design under its nulls and alternatives together (the search's fresh "
+            "trials, under Search above, cover only the alternatives)"
+        )
     yield from missing(cause, with_report(subject, command))
 
 

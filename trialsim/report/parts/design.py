@@ -107,13 +107,7 @@ def _conduct(design: Design) -> Iterator[str]:
         method += f", stratified by {listed(scheme.strata)}"
     ratio = "{}:{}".format(*scheme.ratio)
     yield f"Patients are allocated to treatment and control in the ratio {ratio}, {method}."
-    survival, most = design.outcome.type == "survival", design.max_patients
-    if survival or (accrual and accrual.max_patients):
-        yield f"At most {most:,} patients are randomised."
-        if not survival and (design.schedule[-1].patients or most) < most:
-            yield "Within that limit, a patient who drops out is replaced."
-    else:
-        yield f"At most {most:,} patients are analysed, and a patient who drops out is replaced."
+    yield _size(design)
     if accrual is None:
         return
     starts, rates = (values.tolist() for values in accrual.pieces)
@@ -124,13 +118,22 @@ def _conduct(design: Design) -> Iterator[str]:
         )
     yield f"Candidates arrive as a Poisson process, whose rate in a unit of time is {pace}."
     if len(design.schedule) > 1:
-        if accrual.pause and any(look.patients for look in design.schedule[:-1]):
+        if accrual.pause:
             yield (
-                "Enrolment pauses once enough patients are in for the next look that counts "
-                "patients, and resumes after that look."
+                "Enrolment pauses once enough patients are in for the next look, and resumes "
+                "after that look."
             )
         else:
             yield "Enrolment goes on while an interim look waits for its outcomes."
+
+
+def _size(design: Design) -> str:
+    """A last look by patients ends enrolment, however much larger accrual.max_patients is."""
+    needed, cap = design.schedule[-1].patients, design.accrual and design.accrual.max_patients
+    if needed is None or needed == cap or design.outcome.type == "survival":
+        return f"At most {needed or cap:,} patients are randomised."
+    replaced = f"replaced until {cap:,} have been randomised" if cap else "replaced"
+    return f"At most {needed:,} patients are analysed, and a patient who drops out is {replaced}."
 
 
 def _numbered(design: Design) -> Numbered:

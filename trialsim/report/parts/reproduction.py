@@ -25,6 +25,8 @@ def reproduction_part(subject: Subject, report_file: str, title: str | None) -> 
         software["Simulations"] = manifest["software"]
         for number, later in enumerate(manifest["later_software"], 1):
             software[f"Later addition {number}"] = later
+    if subject.search:
+        facts.append(f"The search has seed {subject.search.seed}, from which it derives the rest.")
     if calibration := subject.calibration:
         fresh = list(dict.fromkeys(calibration.confirmation["seed"]))
         confirming = f", and {listed(fresh)} for confirmation" if fresh else ""
@@ -56,7 +58,15 @@ def appendix_part(subject: Subject) -> Blocks:
     yield Heading("Scenarios", 2)
     for name, file in subject.scenario_files.items():
         yield from _scenario(subject.all_scenarios[name], file)
-    if calibration := subject.calibration:
+    if (search := subject.search) and search.calibration:
+        yield Heading("The search's inputs", 2)
+        yield spec_listing(search.original, f"{spec_files.SEARCH}/design.yaml")
+        given = {"nulls": search.calibration.nulls, "alternatives": search.alternatives}
+        for kind, scenarios in given.items():
+            files = spec_files.file_names(f"{spec_files.SEARCH}/{kind}", scenarios)
+            for name, file in files.items():
+                yield from _scenario(scenarios[name], file)
+    elif calibration := subject.calibration:
         yield Heading("The calibration's inputs", 2)
         design_file, null_files = calibration_files(calibration)
         yield spec_listing(calibration.original, design_file)

@@ -2,17 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
-from trialsim.report.truth import REFERENCE_PATIENTS, as_reported, find_truth, null_margin
+from trialsim.report.truth import as_reported, find_truth
 from trialsim.report.variants import show
 from trialsim.report.wording import counted, exact, fixed, listed
 from trialsim.spec import Categorical, Design, Scenario
+from trialsim.study.nulls import REFERENCE_PATIENTS, nobody_benefits, null_margin
 
 _CONTROL = {
     "continuous": "Mean on control",
@@ -24,15 +25,14 @@ _CONTROL = {
 def scenarios_part(subject: Subject) -> Blocks:
     design, scenarios = subject.design, subject.scenarios
     outcome = design.outcome
-    truths = {name: find_truth(design, scenario) for name, scenario in scenarios.items()}
-    titles = {name: f"{name} (null)" if truths[name].null else name for name in scenarios}
-    nulls = sum(truth.null for truth in truths.values())
+    nulls = [name for name, scenario in scenarios.items() if subject.is_null(scenario)]
+    titles = {name: f"{name} (null)" if name in nulls else name for name in scenarios}
     yield Heading("Scenarios")
     yield Paragraph(
         f"A scenario is one possible truth. The design was simulated under "
-        f"{counted(len(scenarios), 'scenario')}, with {counted(nulls, 'null')}. In a null no "
+        f"{counted(len(scenarios), 'scenario')}, with {counted(len(nulls), 'null')}. In a null no "
         f"patient's true benefit exceeds {margin_text(outcome, null_margin(design))}, so any "
-        "success is a type I error."
+        f"success is a type I error.{_exceptions(subject, nulls)}"
     )
     scale = "" if outcome.type == "continuous" else f" (log {EFFECT_NAMES[outcome.type]})"
     header = ["Scenario", "Description", _CONTROL[outcome.type], f"Treatment effect{scale}"]
@@ -57,6 +57,17 @@ def scenarios_part(subject: Subject) -> Blocks:
         caption += f" A scenario's first {MOST_CURVES} are shown."
     titled = {titles[name]: scenario for name, scenario in scenarios.items()}
     yield from pictures(caption, effect_figures(outcome, titled))
+
+
+def _exceptions(subject: Subject, nulls: Sequence[str]) -> str:
+    names = [n for n in nulls if not nobody_benefits(subject.design, subject.scenarios[n])]
+    if not names:
+        return ""
+    return (
+        f" The exception{'s are' if len(names) > 1 else ' is'} {listed(names)}, which the "
+        "calibration took as null: some patients benefit, but the mean benefit does not exceed "
+        "that margin, and every success of this design counts as a type I error."
+    )
 
 
 def _effect(scenario: Scenario) -> str:
@@ -142,6 +153,7 @@ def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
     header = ["Scenario", "Share who benefit", f"{name.capitalize()}, overall"]
     header.append(f"{name.capitalize()}, in those who benefit")
     if outcome.type == "binary":
+        header += ["Response rate, control", "Response rate, treated"]
         header += ["Risk difference, overall", "Risk difference, in those who benefit"]
     truths = {title: find_truth(design, scenario) for title, scenario in scenarios.items()}
     places = 2
@@ -156,6 +168,7 @@ def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
         row = [title, fixed(truth.share_benefiting, 2)]
         row += [fixed(float(as_reported(outcome, effect)), places) for effect in effects]
         if outcome.type == "binary":
+            row += [fixed(truth.rate_on_control, 3), fixed(truth.rate_on_treatment, 3)]
             row += [fixed(truth.risk_difference, 3), fixed(truth.risk_difference_if_benefiting, 3)]
         rows.append(row)
     margin = margin_text(outcome, design.rules(len(design.schedule) - 1).subspace_margin)
@@ -166,5 +179,8 @@ def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
     if outcome.type != "continuous":
         note += f" Each {name} is the geometric mean of the patients' own."
     if outcome.type == "binary":
-        note += " Risk differences are treatment minus control, before any drift."
+        note += (
+            " A response rate is the chance of an outcome of 1, and a risk difference is treatment "
+            "minus control; both are before any drift."
+        )
     return Table("The true effects.", header, rows, note)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from trialsim.report.document import Bullets, Heading, Notice
 from trialsim.report.parts.characteristics import upper_bound
 from trialsim.report.parts.common import Blocks
+from trialsim.report.parts.search import search_finding
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.report.wording import counted, decimals, fixed, listed, span
@@ -22,6 +23,8 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
         f"The design {design.name} has a {design.outcome.type} outcome and "
         f"{counted(len(design.looks), 'look')}. {kind}."
     ]
+    if subject.search:
+        findings.append(search_finding(subject.search))
     if subject.calibration:
         findings.append(f"Calibration. {subject.calibration.verdict}")
     if subject.runs:
@@ -68,7 +71,7 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
         )
     if others := [name for name in scenarios if name not in nulls]:
         yield (
-            f"In the {counted(len(others), 'scenario')} in which someone benefits, power is "
+            f"In the {counted(len(others), 'non-null scenario')}, power is "
             f"{extent('success', others)}. Generalised power, which also asks for the right "
             f"markers, is {extent('generalized_power', others)}."
         )

@@ -1,24 +1,19 @@
 """Loading a job's specs, and checking that nulls are nulls and alternatives are not."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, TypeVar
 
 from trialsim import limits
 from trialsim.errors import InputError, warn
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
 from trialsim.storage import PathLike
+from trialsim.study.nulls import find_benefit, nobody_benefits
 
 Designs = Design | PathLike | Iterable[Design | PathLike]
 Scenarios = Scenario | PathLike | Iterable[Scenario | PathLike]
 
 Spec = TypeVar("Spec", Design, Scenario)
-
-_PATIENTS = 20_000
-_ROUNDING = 1e-9
 
 
 def one_design(given: Design | PathLike) -> Design:
@@ -57,7 +52,7 @@ def load_nulls(design: Design, given: Scenarios) -> list[Scenario]:
     nulls = distinct("nulls", load_scenarios(given))
     for null in nulls:
         check_pair(design, null)
-        benefit = _benefit(design, null)
+        benefit = find_benefit(design, null)
         if not benefit.share:
             continue
         who = "every patient benefits"
@@ -81,23 +76,10 @@ def load_alternatives(design: Design, given: Scenarios) -> list[Scenario]:
     alternatives = distinct("alternatives", load_scenarios(given))
     for alternative in alternatives:
         check_pair(design, alternative)
-        if not _benefit(design, alternative).share:
+        if nobody_benefits(design, alternative):
             cause = f"is not an alternative for {design.source}: nobody benefits"
             raise alternative.fault("effect", cause)
     return alternatives
-
-
-class _Benefit(NamedTuple):
-    share: float  # of patients whose benefit is above the efficacy margin
-    on_average: bool
-
-
-def _benefit(design: Design, scenario: Scenario) -> _Benefit:
-    columns = scenario.draw_markers(np.random.default_rng(0), _PATIENTS)
-    margin = design.rules(len(design.looks) - 1).efficacy_margin
-    excess = design.outcome.sign * scenario.effect_at(columns, _PATIENTS) - margin
-    noise = 4 * float(excess.std()) / math.sqrt(_PATIENTS)
-    return _Benefit(float(np.mean(excess > _ROUNDING)), excess.mean() > noise + _ROUNDING)
 
 
 def _only(kind: str, specs: list[Spec], given: object) -> Spec:

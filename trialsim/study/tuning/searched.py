@@ -1,6 +1,6 @@
 """A finished search: what is stored, and the object that users get."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from trialsim.spec import Design, parse, save_spec
+from trialsim.spec import Design, Scenario, parse, save_spec
 from trialsim.storage import write_csv
 from trialsim.study.tuning.calibrated import Calibration, CalibrationRecord
 from trialsim.study.tuning.job import Record, Writers
@@ -124,6 +124,11 @@ class Search:
     def original(self) -> Design:
         return parse(Design, self._inputs.design, "search.json")
 
+    @cached_property
+    def alternatives(self) -> dict[str, Scenario]:
+        stored = self._inputs.alternatives
+        return {name: parse(Scenario, stored[name], "search.json") for name in stored}
+
     @property
     def candidates(self) -> pd.DataFrame:
         """A row for each combination of values. The winner's scores flatter it: see `fresh`."""
@@ -193,16 +198,11 @@ class Search:
     @property
     def command(self) -> str:
         """The command that repeats this search, with each spec in a file of its name."""
-        inputs = self._inputs
-        words: list[object] = ["search", f"{self.original.name}.yaml"]
-        for key in self.varied:
-            words += ["--vary", f"{key}={show_value(inputs.vary[key])[1:-1]}"]
-        for option, names in (("--null", inputs.nulls), ("--alternative", inputs.alternatives)):
-            for name in names:
-                words += [option, f"{name}.yaml"]
-        for option, value in inputs:
-            if isinstance(value, str | int | float):
-                words += [f"--{option.replace('_', '-')}", value]
+        nulls, alternatives = (
+            [f"{name}.yaml" for name in names]
+            for names in (self._inputs.nulls, self._inputs.alternatives)
+        )
+        words = search_words(self, f"{self.original.name}.yaml", nulls, alternatives)
         return command_line(*words, "--out", "search")
 
     def figure(self) -> "Figure":
@@ -260,6 +260,23 @@ class Search:
             rows.append([name, *(cells[name, metric] for metric in _FRESH)])
         heading = f"The winner on {self._inputs.trials:,} fresh trials (Monte Carlo error)"
         return [heading, *align(rows)]
+
+
+def search_words(
+    search: Search, design: str, nulls: Sequence[str], alternatives: Sequence[str]
+) -> list[object]:
+    """The words of the command that repeats a search from these paths, less its --out."""
+    inputs = search._inputs
+    words: list[object] = ["search", design]
+    for key in search.varied:
+        words += ["--vary", f"{key}={show_value(inputs.vary[key])[1:-1]}"]
+    for option, paths in (("--null", nulls), ("--alternative", alternatives)):
+        for path in paths:
+            words += [option, path]
+    for option, value in inputs:
+        if isinstance(value, str | int | float):
+            words += [f"--{option.replace('_', '-')}", value]
+    return words
 
 
 def search_files(search: Search) -> Writers:

@@ -1,0 +1,76 @@
+"""Specs that are well formed, and still unlikely to mean what their writer meant."""
+
+import warnings
+from pathlib import Path
+
+import pytest
+
+from tests.spec.builders import design, scenario
+from trialsim import InputError, TrialsimWarning
+from trialsim.spec import Design, check_pair, load_design, load_designs, save_spec, with_values
+
+pytestmark = pytest.mark.filterwarnings("error::trialsim.TrialsimWarning")
+
+CAPPED = {"rate": 10, "max_patients": 500}
+
+
+@pytest.mark.parametrize(
+    "looks", [[{"events": 60}, 250, 500], [{"events": 60}, {"events": 90}], [250, {"time": 70}]]
+)
+def test_a_pause_needs_every_look_to_be_by_patients(looks):
+    design(outcome="binary", looks=looks, accrual=CAPPED)
+    with pytest.raises(InputError, match=r"accrual\.pause: needs every look to be by patients"):
+        design(outcome="binary", looks=looks, accrual=CAPPED | {"pause": True})
+
+
+def test_survival_looks_by_patients_need_a_follow_up():
+    design(outcome={"type": "survival", "follow_up": 12}, looks=[150, 350], accrual=CAPPED)
+    with pytest.raises(InputError, match=r"looks\.0: .* write \{events: 150\}"):
+        design(outcome="survival", looks=[150, 350], accrual=CAPPED)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"subspace": None, "enrichment": {"rule": "nested"}}, "enrichment.rule: nested has no"),
+        ({"subspace": None, "enrichment": "subspace"}, "enrichment.rule: subspace has no"),
+        ({"looks": [100], "futility": {"probability": 0.8}}, "futility: has no effect"),
+        ({"efficacy": {"probability": [1, 0.025]}}, "0.025 .* posterior probability, such as"),
+    ],
+)
+def test_a_likely_mistake_warns_once_and_not_from_a_stored_spec(changes, message, tmp_path):
+    save_spec(design(**changes), tmp_path / "d.yaml")
+    with pytest.warns(TrialsimWarning, match=message):
+        load_designs(design(**changes))
+    with pytest.warns(TrialsimWarning, match=f"d.yaml: .*{message}"):
+        loaded = load_design(tmp_path / "d.yaml")
+    load_designs([loaded, with_values(loaded, {"name": "candidate"})])
+    assert Design.model_validate(loaded.model_dump(mode="json")) == loaded
+
+
+def test_ordinary_designs_give_no_warning_even_when_spelt_out_in_full():
+    shipped = load_designs(sorted((Path(__file__).parents[2] / "designs").glob("*/")))
+    ordinary = [*shipped, design(subspace=None), design(efficacy={"probability": 0.5})]
+    full = [Design.model_validate(one.model_dump(mode="json")) for one in ordinary]
+    assert load_designs(full) == ordinary
+
+
+@pytest.mark.parametrize(
+    ("outcome", "control", "warned"),
+    [
+        ("binary", 0.3, 1),
+        ("binary", "logit(0.6)", 0),
+        ("binary", "0.3 * X", 0),
+        ("binary", 0, 0),
+        ("binary", 1, 0),
+        ("continuous", 0.3, 0),
+    ],
+)
+def test_a_binary_control_that_looks_like_a_rate_warns_once(outcome, control, warned):
+    truth = scenario(control=control)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(2):
+            check_pair(design(outcome=outcome), truth)
+    advice = "a response rate of 0.57; for a rate of 0.3, write logit(0.3)"
+    assert [str(one.message).endswith(advice) for one in caught] == [True] * warned

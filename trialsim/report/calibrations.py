@@ -1,0 +1,71 @@
+"""Finding the calibrations and searches behind a folder's designs."""
+
+from pathlib import Path
+
+from trialsim.errors import InputError, warn
+from trialsim.report.variants import changes
+from trialsim.spec import LABEL_KEYS, Design, Scenario
+from trialsim.storage import PathLike
+from trialsim.study.calibration import Calibration, load_calibration
+from trialsim.study.search import load_search
+from trialsim.study.tuning.inputs import stored_form
+from trialsim.study.tuning.searched import Search
+
+CALIBRATION_FILE = "calibration.json"
+SEARCH_FILE = "search.json"
+
+
+def given_calibration(given: Calibration | PathLike) -> Calibration:
+    """A calibration, from its own folder or from that of the search whose winner it tuned."""
+    if isinstance(given, Calibration):
+        return given
+    if not Path(given, SEARCH_FILE).exists():
+        return load_calibration(given)
+    search = load_search(given)
+    if search.calibration is None:
+        raise InputError(f"{given}: this search has no winner to report on. {search.verdict}")
+    return search.calibration
+
+
+def calibrations_in(folder: Path) -> list[Calibration]:
+    """Those in the folder itself, in its subfolders, and in a search that lies in one."""
+    found = []
+    for pattern in ("", "*/", "*/calibration/"):
+        for file in sorted(folder.glob(pattern + CALIBRATION_FILE)):
+            try:
+                found.append(load_calibration(file.parent))
+            except InputError as error:
+                warn(f"{error}. It is left out")
+    return found
+
+
+def search_behind(calibration: Calibration) -> Search | None:
+    """The search whose winner this calibration tuned, if it lies in that search's folder."""
+    place = calibration.path and calibration.path.resolve()
+    if not place or place.name != "calibration" or not place.with_name(SEARCH_FILE).exists():
+        return None
+    try:
+        search = load_search(place.parent)
+    except InputError as error:
+        warn(f"{error}. It is left out")
+        return None
+    return search if search.calibration else None
+
+
+def tuned(calibration: Calibration, design: Design) -> bool:
+    return calibration.design is not None and not changes(calibration.design, design)
+
+
+def failed_to_tune(calibration: Calibration, design: Design) -> bool:
+    return calibration.design is None and not changes(calibration.original, design)
+
+
+def is_null_of(calibration: Calibration, design: Design, scenario: Scenario) -> bool:
+    """Whether this design was calibrated with this scenario, under any name, as a null."""
+    if not (tuned(calibration, design) or failed_to_tune(calibration, design)):
+        return False
+    return _content(scenario) in map(_content, calibration.nulls.values())
+
+
+def _content(scenario: Scenario) -> dict[str, object]:
+    return {key: value for key, value in stored_form(scenario).items() if key not in LABEL_KEYS}
