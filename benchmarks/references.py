@@ -1,6 +1,6 @@
 """Operating characteristics against rpact's and an independent implementation's.
 
-    python -m benchmarks.references [--trials 4000] [--out FILE.csv]
+    python -m benchmarks.references [--trials 2000] [--out FILE.csv]
 
 `z` is the difference over its Monte Carlo standard error, both sides' included.
 """
@@ -17,7 +17,7 @@ from trialsim.study.cluster import connect
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=4000, help="trials of each case")
+    parser.add_argument("--trials", type=int, default=2000, help="trials of each case")
     parser.add_argument("--out", type=Path, help="also write the table here")
     options = parser.parse_args()
     rows = []

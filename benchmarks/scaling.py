@@ -1,6 +1,6 @@
 """How `trialsim simulate` scales with workers and trials, and what Dask itself costs.
 
-    python benchmarks/scaling.py [--trials 20000] [--tasks 2000] [--repeats 5]
+    python benchmarks/scaling.py [--trials 50000] [--tasks 2000] [--repeats 5]
 
 Run it alone, on a machine with two or more idle cores.
 """
@@ -21,14 +21,13 @@ from trialsim.study.backlog import BATCH_SECONDS
 
 ROOT = Path(__file__).resolve().parent.parent
 DESIGN = ROOT / "designs" / "study-1" / "default-prior.yaml"
-SCENARIO = ROOT / "scenarios" / "study-1" / "I-7.yaml"
+SCENARIO = ROOT / "scenarios" / "study-1" / "I-1.yaml"
 SMALL_RUN = 100
 
 
 class Run(NamedTuple):
     seconds: float
     peak_megabytes: float
-    batches: int
     batch_bytes: int
 
 
@@ -47,7 +46,7 @@ def simulate(trials: int, workers: int) -> Run:
         if driver.returncode:
             sys.exit("the simulation failed")
         sizes = [path.stat().st_size for path in Path(out).glob("batches/*/*.npz")]
-    return Run(seconds, peak / 1e6, len(sizes), int(statistics.median(sizes)))
+    return Run(seconds, peak / 1e6, int(statistics.median(sizes)))
 
 
 def cost_per_task(count: int, batch_bytes: int) -> tuple[float, float]:
@@ -89,7 +88,7 @@ def cost_per_task(count: int, batch_bytes: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=20_000, help="trials in the long run")
+    parser.add_argument("--trials", type=int, default=50_000, help="trials in the long run")
     parser.add_argument("--tasks", type=int, default=2_000, help="empty tasks to time")
     parser.add_argument("--repeats", type=int, default=5, help="repeats of the small run")
     options = parser.parse_args()
@@ -103,15 +102,14 @@ def main() -> None:
     print(f"{trials:,} trials: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two")
     print(f"Two workers against one: {one.seconds / two.seconds:.2f} times", flush=True)
 
-    tenfold = simulate(10 * trials, 2)
+    tenth = simulate(max(trials // 10, 1), 2)
     print(
-        f"Ten times the trials: {tenfold.seconds:.1f} s, {tenfold.seconds / two.seconds:.1f} times "
-        f"as long, in {tenfold.batches:,} batches\nDriver's peak memory: "
-        f"{two.peak_megabytes:.0f} MB, then {tenfold.peak_megabytes:.0f} MB",
+        f"Ten times the trials: {two.seconds / tenth.seconds:.1f} times as long\nDriver's peak "
+        f"memory: {tenth.peak_megabytes:.0f} MB, then {two.peak_megabytes:.0f} MB",
         flush=True,
     )
 
-    cpu, elapsed = cost_per_task(options.tasks, tenfold.batch_bytes)
+    cpu, elapsed = cost_per_task(options.tasks, two.batch_bytes)
     print(f"A task: {1e3 * cpu:.1f} ms of driver and scheduler CPU, {1e3 * elapsed:.1f} ms elapsed")
     limit = BATCH_SECONDS / max(cpu, elapsed)
     print(f"With {BATCH_SECONDS} s batches, they become the limit at about {limit:.0f} workers")

@@ -8,6 +8,6 @@ looks: [350, 500]
 analysis:
   prior: {lambda_1: 1.5}
 subspace: {alpha: 0.35, margin: 0, min_prevalence: 0.1}
-efficacy: {probability: [0.9965, 0.958], margin: 0}
+efficacy: {probability: [0.99725, 0.9623], margin: 0}
 futility: {probability: 0.8, margin: 0}
 enrichment: {rule: subspace}

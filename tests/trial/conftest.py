@@ -10,6 +10,9 @@ class FixedRegion:
     def __init__(self, contains):
         self.contains = contains
 
+    def probability(self, x):
+        return self.contains(x).astype(float)
+
 
 class NormalDelta:
     rhat, ess = 1.0, 1000.0
