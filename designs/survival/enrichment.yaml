@@ -1,5 +1,5 @@
 name: survival-enrichment
-description: An enrichment trial with a survival outcome and one interim look.
+description: An enrichment trial with a survival outcome and one interim look, calibrated to 0.05.
 outcome: {type: survival, better: longer}
 markers:
   continuous: [X_1]
@@ -14,6 +14,6 @@ looks:
   - {events: 350}
 randomisation: {method: block, block_size: 4}
 subspace: {alpha: 0.2, margin: 0, min_prevalence: 0.1}
-efficacy: {probability: [0.995, 0.96], margin: 0}
+efficacy: {probability: [0.99675, 0.948], margin: 0}
 futility: {probability: 0.8, margin: 0}
 enrichment: {rule: subspace}
