@@ -1,6 +1,6 @@
 """How often the default chains and ones 20 times longer decide differently on a look's data.
 
-    python benchmarks/chain_length.py [--trials 400] [--design study-1/default-prior] [SCENARIO ...]
+    python benchmarks/chain_length.py [--trials 250] [--design study-1/default-prior] [SCENARIO ...]
 
 The longer chain has 20 times `iter`, or 20 times `long_iter` where the default used that.
 """
@@ -46,7 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scenarios", nargs="*", default=[f"I-{k}" for k in range(1, 9)])
     parser.add_argument("--design", default="study-1/default-prior", help="a shipped design")
-    parser.add_argument("--trials", type=int, default=400, help="trials of each scenario")
+    parser.add_argument("--trials", type=int, default=250, help="trials of each scenario")
     options = parser.parse_args()
     design, counts = shipped_design(options.design), []
     for name in options.scenarios:

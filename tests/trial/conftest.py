@@ -5,7 +5,7 @@ import pytest
 
 
 class FixedRegion:
-    all_or_none = None
+    all_or_none, alpha = None, 0.5
 
     def __init__(self, contains):
         self.contains = contains
