@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.spec import Design, Scenario
-from trialsim.trial.decision import ROUNDING
+from trialsim.trial.decision import just_above
 
 REFERENCE_PATIENTS = 100_000
 
@@ -48,4 +48,4 @@ def reference_patients(scenario: Scenario) -> dict[str, np.ndarray]:
 
 
 def is_above(benefit: np.ndarray, margin: float) -> np.ndarray:
-    return benefit > margin + ROUNDING * max(1.0, abs(margin))
+    return benefit > just_above(margin)

@@ -178,6 +178,11 @@ def decide(
     return Decider(design).decide(look, data, history, seed)
 
 
+def just_above(margin: float) -> float:
+    """A benefit that equals the margin but for rounding is not above it."""
+    return margin + ROUNDING * max(1.0, abs(margin))
+
+
 def _reason(rules: LookRules, too_small: bool, prob_efficacy: float, prob_futility: float) -> str:
     if rules.stop:
         if too_small:

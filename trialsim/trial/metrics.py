@@ -6,7 +6,7 @@ from math import nan, sqrt
 
 import numpy as np
 
-from trialsim.trial.decision import ROUNDING, Decision
+from trialsim.trial.decision import Decision, just_above
 from trialsim.trial.endpoints import Columns
 from trialsim.trial.simulator import HeldLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
@@ -130,7 +130,7 @@ class Scorer:
             "success": success,
             "false_claim": success
             and decision is not None
-            and not true_delta - doubt > _just_above(decision.rules.efficacy_margin),
+            and not true_delta - doubt > just_above(decision.rules.efficacy_margin),
             "correct_markers": correct,
             "generalized_power": success and correct,
             **(dict.fromkeys(_AGREEMENT, nan) if decision is None else _agreement(fresh)),
@@ -171,7 +171,7 @@ class Scorer:
 
     def _least_benefit(self, trial: Trial) -> float:
         rules = trial.looks[-1].decision.rules if trial.looks else self._first_rules
-        return _just_above(rules.subspace_margin)
+        return just_above(rules.subspace_margin)
 
 
 _AGREEMENT = ("accuracy", "sensitivity", "specificity")
@@ -196,8 +196,3 @@ def _true_delta(decision: Decision, fresh: FreshPatients, enrolled_benefit: np.n
     if not weights.any():
         return nan
     return float(np.average(enrolled_benefit[: len(weights)], weights=weights))
-
-
-def _just_above(margin: float) -> float:
-    """A benefit that equals the margin but for rounding is not above it."""
-    return margin + ROUNDING * max(1.0, abs(margin))
