@@ -13,8 +13,8 @@ from common import shipped_design, shipped_scenario  # isort: split
 import pandas as pd
 
 import trialsim
+from trialsim.engine.cluster import connect
 from trialsim.spec import with_values
-from trialsim.study.cluster import connect
 
 PRIORS = {
     "sigma_B 0.5": {"sigma_B": 0.5},

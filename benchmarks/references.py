@@ -12,7 +12,7 @@ import pandas as pd
 
 import trialsim
 from tests.trial.references import all_references
-from trialsim.study.cluster import connect
+from trialsim.engine.cluster import connect
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import psutil
 
-from trialsim.study.backlog import BATCH_SECONDS
+from trialsim.engine.backlog import BATCH_SECONDS
 
 ROOT = Path(__file__).resolve().parent.parent
 DESIGN = ROOT / "designs" / "study-1" / "default-prior.yaml"
@@ -56,16 +56,16 @@ def cost_per_task(count: int, batch_bytes: int) -> tuple[float, float]:
     and a reply of a real batch's size is fetched and written to disk.
     """
     from trialsim import load_design, load_scenario
-    from trialsim.study import tasks
-    from trialsim.study.batches import Checkpoints, stamp
-    from trialsim.study.cluster import connect
-    from trialsim.study.progress import Progress
-    from trialsim.study.runner import Runner
+    from trialsim.engine import tasks
+    from trialsim.engine.cluster import connect
+    from trialsim.engine.progress import Progress
+    from trialsim.engine.runner import Runner
+    from trialsim.store.batches import Checkpoints, stamp
 
     def simulate_nothing() -> None:
         import os
 
-        from trialsim.study import tasks
+        from trialsim.engine import tasks
 
         # A trial said to take for ever keeps every batch at one trial.
         reply = {"checkpoint": os.urandom(batch_bytes), "seconds": 1e9}

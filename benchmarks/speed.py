@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import trialsim
-from trialsim.analysis.diagnostics import diagnose
+from trialsim.fitting.diagnostics import diagnose
 from trialsim.spec import Design, Scenario, with_values
 from trialsim.trial import Simulator, run_batch
 from trialsim.trial.profile import PROFILED_TRIALS

@@ -8,16 +8,16 @@ from pathlib import Path
 import click
 
 import trialsim
-from trialsim.analysis.interim.result import Interim
-from trialsim.analysis.result import Fit
-from trialsim.analysis.subspace import Subspace
 from trialsim.cli import COMMANDS
+from trialsim.fitting.result import Fit
+from trialsim.fitting.subspace import Subspace
+from trialsim.interims.result import Interim
 from trialsim.report.comparison import Comparison
 from trialsim.study.replay import Replay
 from trialsim.study.results import Results
-from trialsim.study.sweep import Sweep
-from trialsim.study.tuning.calibrated import Calibration
-from trialsim.study.tuning.searched import Search
+from trialsim.tuning.calibration import Calibration
+from trialsim.tuning.search_result import Search
+from trialsim.tuning.sweep import Sweep
 
 PROMISED = Path(__file__).with_name("public.txt")
 RETURNED = (Calibration, Comparison, Fit, Interim, Replay, Results, Search, Subspace, Sweep)

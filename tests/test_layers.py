@@ -7,10 +7,28 @@ from pathlib import Path
 
 import pytest
 
+import trialsim
+
 PACKAGE = Path(__file__).parents[1] / "trialsim"
 
 # A layer imports only those before it. The modules directly under trialsim/ come before them all.
-LAYERS = ("data", "spec", "model", "trial", "analysis", "study", "report", "cli")
+LAYERS = (
+    "present",
+    "families",
+    "data",
+    "spec",
+    "rules",
+    "methods",
+    "trial",
+    "fitting",
+    "interims",
+    "store",
+    "engine",
+    "study",
+    "tuning",
+    "report",
+    "cli",
+)
 ENTRY_POINTS = {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}
 
 
@@ -46,6 +64,10 @@ def test_every_subpackage_is_a_layer():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
+def test_no_subpackage_hides_a_public_function():
+    assert set(LAYERS) & set(trialsim.__all__) == set()
+
+
 def test_no_layer_imports_a_later_one():
     upwards = [
         f"{path}: {name}"
@@ -74,8 +96,8 @@ def test_no_module_imports_a_private_name_of_another():
             id="help",
         ),
         pytest.param(
-            "import trialsim.study.worker, trialsim.study.tasks, trialsim.trial",
-            "trialsim.model",
+            "import trialsim.engine.worker, trialsim.engine.tasks, trialsim.trial",
+            "trialsim.methods.fkbma",
             {"pandas", "matplotlib", "scipy.stats"},
             id="worker",
         ),

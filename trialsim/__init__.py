@@ -11,22 +11,22 @@ from trialsim.version import __version__
 
 # For type checkers and editors, which cannot follow `__getattr__`.
 if TYPE_CHECKING:
-    from trialsim.analysis.fitting import fit
-    from trialsim.analysis.interim.look import interim
-    from trialsim.analysis.interim.result import load_interim
-    from trialsim.analysis.interim.screening import screen
-    from trialsim.analysis.saved import load_fit
     from trialsim.data.tables import read_data
+    from trialsim.fitting.fit import fit
+    from trialsim.fitting.saved import load_fit
+    from trialsim.interims.look import interim
+    from trialsim.interims.result import load_interim
+    from trialsim.interims.screening import screen
     from trialsim.report.comparison import compare
     from trialsim.report.writing import write_report
     from trialsim.spec import Design, Scenario, load_design, load_scenario
     from trialsim.spec.shipped import init
-    from trialsim.study.calibration import calibrate, load_calibration
     from trialsim.study.replay import replay
     from trialsim.study.results import load_results
-    from trialsim.study.search import load_search, search
     from trialsim.study.simulate import simulate
-    from trialsim.study.sweep import load_sweep, sweep
+    from trialsim.tuning.calibrate import calibrate, load_calibration
+    from trialsim.tuning.search import load_search, search
+    from trialsim.tuning.sweep import load_sweep, sweep
 
 # Loaded on first use, so that importing trialsim costs nothing.
 _HOMES = {
@@ -36,20 +36,20 @@ _HOMES = {
     "load_scenario": "trialsim.spec",
     "init": "trialsim.spec.shipped",
     "read_data": "trialsim.data.tables",
-    "fit": "trialsim.analysis.fitting",
-    "load_fit": "trialsim.analysis.saved",
-    "interim": "trialsim.analysis.interim.look",
-    "load_interim": "trialsim.analysis.interim.result",
-    "screen": "trialsim.analysis.interim.screening",
+    "fit": "trialsim.fitting.fit",
+    "load_fit": "trialsim.fitting.saved",
+    "interim": "trialsim.interims.look",
+    "load_interim": "trialsim.interims.result",
+    "screen": "trialsim.interims.screening",
     "simulate": "trialsim.study.simulate",
     "load_results": "trialsim.study.results",
     "replay": "trialsim.study.replay",
-    "calibrate": "trialsim.study.calibration",
-    "load_calibration": "trialsim.study.calibration",
-    "search": "trialsim.study.search",
-    "load_search": "trialsim.study.search",
-    "sweep": "trialsim.study.sweep",
-    "load_sweep": "trialsim.study.sweep",
+    "calibrate": "trialsim.tuning.calibrate",
+    "load_calibration": "trialsim.tuning.calibrate",
+    "search": "trialsim.tuning.search",
+    "load_search": "trialsim.tuning.search",
+    "sweep": "trialsim.tuning.sweep",
+    "load_sweep": "trialsim.tuning.sweep",
     "compare": "trialsim.report.comparison",
     "write_report": "trialsim.report.writing",
 }

@@ -11,9 +11,9 @@ from scipy import stats
 from tests.model import tools
 from tests.model.tools import assert_agrees, make_model, run
 from trialsim.errors import InputError
-from trialsim.model import Posterior, Region
-from trialsim.model.average import AverageBenefit, Counted, NormalMixture
-from trialsim.model.basis import Basis
+from trialsim.methods.fkbma import Posterior, Region
+from trialsim.methods.fkbma.average import AverageBenefit, Counted, NormalMixture
+from trialsim.methods.fkbma.basis import Basis
 
 seeds = st.integers(0, 2**32 - 1)
 

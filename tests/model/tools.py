@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.interpolate import BSpline
 
-from trialsim.model import Marker, Model, Observations, sample_posterior
+from trialsim.methods.fkbma import Marker, Model, Observations, sample_posterior
 from trialsim.spec.analysis import Mcmc, Prior
 
 # Standard errors allowed: one false alarm in 100,000 comparisons.

@@ -3,8 +3,8 @@ import pytest
 from tests.report.tools import AWKWARD
 from tests.study import specs
 from trialsim import TrialsimWarning
-from trialsim.study.calibration import calibrate
 from trialsim.study.simulate import simulate
+from trialsim.tuning.calibrate import calibrate
 
 
 @pytest.fixture(scope="session")

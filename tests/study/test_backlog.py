@@ -3,8 +3,8 @@ import heapq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trialsim.study.backlog import BATCH_SECONDS, Backlog
-from trialsim.study.batches import gaps
+from trialsim.engine.backlog import BATCH_SECONDS, Backlog
+from trialsim.store.batches import gaps
 
 spans = st.builds(lambda a, n: range(a, a + n), st.integers(0, 200), st.integers(1, 60))
 

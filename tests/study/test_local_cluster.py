@@ -13,10 +13,10 @@ from tests.clusters import PACKAGE, wait_until
 from tests.study import specs
 from tests.study.specs import assert_same_results
 from trialsim import TrialsimError, load_results
+from trialsim.engine import processes as worker_processes
+from trialsim.engine.cluster import connect, local_workers
 from trialsim.spec import save_spec
-from trialsim.study import batches
-from trialsim.study import processes as worker_processes
-from trialsim.study.cluster import connect, local_workers
+from trialsim.store import batches
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux signals and affinity")
 

@@ -11,8 +11,9 @@ from distributed import KilledWorker
 from tests.clusters import LOOPBACK, PACKAGE, Processes, wait_until
 from tests.study.specs import assert_same_results
 from trialsim import TrialsimError
-from trialsim.study import backlog, batches, cluster, progress, runner, tasks
-from trialsim.study.cluster import connect
+from trialsim.engine import backlog, cluster, progress, runner, tasks
+from trialsim.engine.cluster import connect
+from trialsim.store import batches
 
 
 @pytest.fixture(scope="module")

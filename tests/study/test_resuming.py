@@ -10,10 +10,12 @@ import trialsim.trial
 from tests.study import specs
 from tests.study.specs import assert_same_results, snapshot
 from trialsim import InputError, TrialsimError, TrialsimWarning, load_results
+from trialsim.engine import backlog
 from trialsim.spec import save_spec
-from trialsim.study import backlog, batches, simulate
-from trialsim.study.claims import LOCK
-from trialsim.study.folder import claim
+from trialsim.store import batches
+from trialsim.store.ownership import LOCK
+from trialsim.store.run_folder import claim
+from trialsim.study import simulate
 
 DERIVED = ["trials.parquet", "looks.parquet", "profile.parquet", "summary.csv"]
 

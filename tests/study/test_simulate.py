@@ -9,9 +9,11 @@ import pytest
 import trialsim.trial
 from tests.study import specs
 from trialsim import InputError, TrialsimWarning, load_results
+from trialsim.engine import backlog, progress, runner
+from trialsim.engine.backlog import Batch
 from trialsim.spec import Scenario, save_spec
-from trialsim.study import backlog, parquet, progress, results, runner
-from trialsim.study.backlog import Batch
+from trialsim.store import parquet
+from trialsim.study import results
 
 
 @pytest.fixture(autouse=True)
@@ -164,7 +166,7 @@ def test_many_poor_rhats_give_one_warning(run, monkeypatch):
 
 
 def test_a_million_trials_never_put_more_than_a_few_tasks_on_the_scheduler(client, monkeypatch):
-    from trialsim.study import tasks
+    from trialsim.engine import tasks
 
     monkeypatch.setattr(tasks, "run", lambda *_: {"checkpoint": b"", "seconds": 1e-3})
     scheduler, graph_sizes, done = client.cluster.scheduler, [], []

@@ -5,7 +5,7 @@ import pytest
 
 from tests.study import specs
 from trialsim import TrialsimWarning
-from trialsim.study import tasks
+from trialsim.engine import tasks
 from trialsim.trial import run_batch
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from trialsim import load_results
-from trialsim.study.batches import Checkpoints
-from trialsim.study.manifest import Manifest
+from trialsim.store.batches import Checkpoints
+from trialsim.store.manifest import Manifest
 
 STORED = Path(__file__).parent.parent / "stored" / "results" / "v1"
 

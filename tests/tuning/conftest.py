@@ -10,7 +10,7 @@ def quietly(client):
 @pytest.fixture
 def one_cluster(client, monkeypatch):
     """Commands use the tests' cluster. The list grows each time that they would start one."""
-    from trialsim.study.cluster import connect
+    from trialsim.engine.cluster import connect
 
     started = []
 
@@ -18,5 +18,5 @@ def one_cluster(client, monkeypatch):
         started.append(options)
         return connect(client=client)
 
-    monkeypatch.setattr("trialsim.study.tuning.runs.connect", borrow)
+    monkeypatch.setattr("trialsim.tuning.runs.connect", borrow)
     return started

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from trialsim.study.tuning.alpha import GRID, AlphaSearch
-from trialsim.study.tuning.plan import make_plan, standard_error
+from trialsim.tuning.alpha import GRID, AlphaSearch
+from trialsim.tuning.plan import make_plan, standard_error
 
 PLAN = make_plan(0.05, None, "bound", None)
 NOISE = standard_error(PLAN.aim, PLAN.trials)

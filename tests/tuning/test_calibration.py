@@ -13,9 +13,9 @@ from tests.clusters import Processes, wait_until
 from tests.study.specs import snapshot
 from tests.tuning.specs import enriching, plain, saved, truth
 from trialsim import InputError, TrialsimWarning, calibrate
-from trialsim.study import calibration as module
-from trialsim.study.calibration import load_calibration
 from trialsim.trial import run_batch
+from trialsim.tuning import calibrate as module
+from trialsim.tuning.calibrate import load_calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 
@@ -122,7 +122,7 @@ def test_alpha_is_tuned_through_the_command_line_on_one_cluster(tmp_path, run_cl
 
 @pytest.fixture
 def short_grid(monkeypatch):
-    monkeypatch.setattr("trialsim.study.tuning.alpha.GRID", (0.4, 0.5))
+    monkeypatch.setattr("trialsim.tuning.alpha.GRID", (0.4, 0.5))
 
 
 def test_a_target_below_alphas_reach_fails_and_names_the_threshold(

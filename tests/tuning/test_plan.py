@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from trialsim import InputError
-from trialsim.study.tuning.plan import LEVELS, make_plan
+from trialsim.tuning.plan import LEVELS, make_plan
 
 
 def most_errors_that_pass(plan, level):

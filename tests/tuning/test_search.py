@@ -7,10 +7,10 @@ import pytest
 import trialsim
 from tests.tuning.specs import plain, saved, truth
 from trialsim import InputError, search
-from trialsim.study.search import load_search
-from trialsim.study.tuning import runs
-from trialsim.study.tuning.searched import Candidate, Inputs, ranked
 from trialsim.trial import run_batch
+from trialsim.tuning import runs
+from trialsim.tuning.search import load_search
+from trialsim.tuning.search_result import Candidate, Inputs, ranked
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from trialsim import InputError
-from trialsim.study.calibration import load_calibration
-from trialsim.study.search import load_search
-from trialsim.study.sweep import load_sweep
-from trialsim.style import figure_bytes
+from trialsim.present.figure_style import figure_bytes
+from trialsim.tuning.calibrate import load_calibration
+from trialsim.tuning.search import load_search
+from trialsim.tuning.sweep import load_sweep
 
 STORED = Path(__file__).parents[1] / "stored"
 

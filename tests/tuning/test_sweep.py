@@ -9,9 +9,9 @@ from scipy import stats
 
 from tests.tuning.specs import enriching, plain, saved, truth
 from trialsim import InputError, sweep
-from trialsim.study.sweep import load_sweep
-from trialsim.study.tuning.ranges import read_ranges, show_value
 from trialsim.trial import run_batch
+from trialsim.tuning.ranges import read_ranges, show_value
+from trialsim.tuning.sweep import load_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 

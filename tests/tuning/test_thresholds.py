@@ -7,9 +7,9 @@ from scipy.stats import norm
 from tests.tuning.specs import enriching, plain, truth
 from trialsim import InputError
 from trialsim.spec import with_values
-from trialsim.study.tuning import thresholds
-from trialsim.study.tuning.calibrated import error_metric
 from trialsim.trial import run_batch
+from trialsim.tuning import thresholds
+from trialsim.tuning.calibration import error_metric
 
 TRIALS = 60
 THREE_LOOKS = [30, 60, 90]

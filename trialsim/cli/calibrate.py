@@ -34,7 +34,7 @@ def command(design: str, nulls: tuple[str, ...], out: str, quiet: bool, **option
     confirmed on fresh trials. The tuned design is written to DIR/design.yaml, beside the error
     curve. If the target is not met, there is no design.yaml and the exit code is 1.
     """
-    from trialsim.study.calibration import calibrate
+    from trialsim.tuning.calibrate import calibrate
 
     with resumable():
         calibration = calibrate(design, nulls, out=out, progress=not quiet, **options)

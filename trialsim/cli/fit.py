@@ -108,11 +108,11 @@ def command(
 
     DATA is a CSV, TSV, Excel, Parquet or SAS XPT file with one row for each patient.
     """
-    from trialsim.analysis.diagnostics import NOT_CONVERGED
-    from trialsim.analysis.fitting import fit
-    from trialsim.analysis.folder import check_folder
     from trialsim.checks import check_number, check_probability
     from trialsim.data.tables import read_data
+    from trialsim.fitting.diagnostics import NOT_CONVERGED
+    from trialsim.fitting.fit import fit
+    from trialsim.fitting.folder import check_folder
 
     check_probability("--alpha", alpha)
     check_number("--margin", margin)

@@ -50,8 +50,8 @@ def command(design: Path, data: Path, out: str | None, **options: Any) -> None:
     DATA has one row for each patient enrolled so far. The next look and `trialsim screen` read
     the record.
     """
-    from trialsim.analysis.interim.look import interim
-    from trialsim.analysis.interim.result import stored_checksum
+    from trialsim.interims.look import interim
+    from trialsim.interims.result import stored_checksum
 
     reading = {key: options.pop(key) for key in READING}
     mcmc = {key: value for key in _CHAIN_KEYS if (value := options.pop(key)) is not None}

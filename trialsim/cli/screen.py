@@ -23,8 +23,8 @@ def command(record: Path, candidates: Path, out: Path | None, **reading: Any) ->
 
     The result is the candidates' own columns, with eligible and prob_benefit added.
     """
-    from trialsim.analysis.interim.screening import screen_candidates
-    from trialsim.analysis.interim.screening_table import check_destination, save_table, table_text
+    from trialsim.interims.screening import screen_candidates
+    from trialsim.interims.screening_table import check_destination, save_table, table_text
 
     if out is not None:
         check_destination(out, candidates)

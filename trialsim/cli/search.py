@@ -65,7 +65,7 @@ def command(design: str, out: str, quiet: bool, **options: Any) -> None:
     alternatives. The winner is calibrated in full, judged on fresh trials and written to
     DIR/design.yaml. If there is none, the exit code is 1.
     """
-    from trialsim.study.search import search
+    from trialsim.tuning.search import search
 
     with resumable():
         found = search(design, out=out, progress=not quiet, **options)

@@ -35,7 +35,7 @@ def command(scenario: tuple[str, ...], out: str, quiet: bool, **options: Any) ->
     # Click would otherwise keep the last one and say nothing.
     if len(scenario) > 1:
         raise click.BadParameter("a sweep varies one scenario", param_hint="--scenario")
-    from trialsim.study.sweep import sweep
+    from trialsim.tuning.sweep import sweep
 
     with resumable():
         swept = sweep(scenario=scenario[0], out=out, progress=not quiet, **options)

@@ -17,7 +17,7 @@ from trialsim.data.notation import typed_columns
 from trialsim.data.origin import record_origin
 from trialsim.data.text import decode, read_bytes
 from trialsim.errors import InputError
-from trialsim.storage import PathLike
+from trialsim.files import PathLike
 
 _SEPARATOR_NAMES = {
     "tab": "\t",

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from trialsim.errors import InputError, warn
-from trialsim.storage import PathLike
+from trialsim.files import PathLike
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

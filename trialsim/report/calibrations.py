@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from trialsim.errors import InputError, warn
+from trialsim.files import PathLike
 from trialsim.report.variants import changes
 from trialsim.spec import LABEL_KEYS, Design, Scenario
-from trialsim.storage import PathLike
-from trialsim.study.calibration import Calibration, load_calibration
-from trialsim.study.search import load_search
-from trialsim.study.tuning.inputs import stored_form
-from trialsim.study.tuning.searched import Search
+from trialsim.tuning.calibrate import Calibration, load_calibration
+from trialsim.tuning.inputs import stored_form
+from trialsim.tuning.search import load_search
+from trialsim.tuning.search_result import Search
 
 CALIBRATION_FILE = "calibration.json"
 SEARCH_FILE = "search.json"

@@ -8,8 +8,8 @@ from operator import itemgetter
 from trialsim.report import spec_files
 from trialsim.report.calibrations import CALIBRATION_FILE
 from trialsim.report.subject import Subject
-from trialsim.study.calibration import Calibration
-from trialsim.study.tuning.searched import search_words
+from trialsim.tuning.calibrate import Calibration
+from trialsim.tuning.search_result import search_words
 
 _USUAL_TRIALS = 1_000
 _USUAL_TARGET = 0.025

@@ -9,17 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trialsim.errors import InputError
-from trialsim.report import wording
+from trialsim.files import PathLike, read_json, write_csv, write_json
+from trialsim.present.figure_style import save_figure
+from trialsim.present.terminal import WIDTH, align, printable
 from trialsim.report.calibrations import calibrations_in
 from trialsim.report.differences import POWERS, differences, power_flag, success_difference
 from trialsim.report.figures import power_figures, size_figures, stop_figures
 from trialsim.report.marker_figures import selection_figures, subspace_figures
 from trialsim.report.runs import Runs
-from trialsim.storage import PathLike, read_json, write_csv, write_json
+from trialsim.study.display import interval_text, with_error
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.results import Results
-from trialsim.style import save_figure
-from trialsim.terminal import WIDTH, align, printable
 
 INDEX = "comparison.json"
 FORMAT = "trialsim-comparison"
@@ -125,7 +125,7 @@ class Comparison:
         rows = [["design", "estimate", "95% interval", "scenario"]]
         for design, null, _, *numbers in self.type_i_errors.itertuples(index=False):
             found = Estimate(*numbers)
-            cells = wording.with_error("success", found), wording.interval("success", found)
+            cells = with_error("success", found), interval_text("success", found)
             rows.append([design, *cells, null or "no null simulated"])
         yield "\n".join(align(rows))
         yield _wrapped(
@@ -153,8 +153,8 @@ class Comparison:
 
 
 def _cells(success: Estimate, found: dict[str, Estimate], signed: bool) -> list[str]:
-    others = (wording.with_error(m, found[m], signed) for m in ("generalized_power", "sample_size"))
-    return [wording.with_error("success", success, signed), *others, f"{success.trials:,}"]
+    others = (with_error(m, found[m], signed) for m in ("generalized_power", "sample_size"))
+    return [with_error("success", success, signed), *others, f"{success.trials:,}"]
 
 
 def _wrapped(text: str) -> str:

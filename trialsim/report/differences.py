@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from trialsim.report import wording
+from trialsim.present import wording
 from trialsim.report.runs import Runs
 from trialsim.study import intervals
+from trialsim.study.display import decimals, interval_text
 from trialsim.study.intervals import Estimate
 from trialsim.study.metrics import AMOUNTS
 
@@ -88,12 +89,12 @@ def power_flag(runs: Runs, design: str, reference: str) -> str:
     gap = paired_difference(pd.Series(first), pd.Series(second), proportion=True)
     if gap.lower > 0 or gap.upper < 0:
         own, other = (
-            wording.fixed(runs.success(name, null).estimate, wording.decimals("success", gap))
+            wording.fixed(runs.success(name, null).estimate, decimals("success", gap))
             for name, null in worst.items()
         )
         return (
             f"their worst type I errors differ, {own} against {other} (95% interval of the "
-            f"difference {wording.interval('success', gap, signed=True)})"
+            f"difference {interval_text('success', gap, signed=True)})"
         )
     if not len(shared) == len(theirs) == len(runs.nulls(design)):
         return "they were not simulated under the same nulls, so their type I errors may differ"

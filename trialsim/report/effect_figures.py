@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from trialsim import style
-from trialsim.analysis.scales import EFFECT_NAMES
 from trialsim.errors import InputError
+from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present import figure_style
 from trialsim.report.marker_axes import ROUND, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
     PAGE_HEIGHT,
@@ -30,7 +30,7 @@ _CURVE_POINTS = 201
 _CURVE_PATIENTS = 500
 
 
-@style.styled
+@figure_style.styled
 def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Figure]:
     """The true effect along each marker that changes it. `scenarios` are keyed by their titles."""
     curves = [
@@ -43,9 +43,11 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
     for page in pages(curves, 4 * int((PAGE_HEIGHT - 0.5) / (1.45 + extra))):
         rows = math.ceil(len(page) / 4)
         columns = math.ceil(len(page) / rows)
-        width = min(1.0 + 2.4 * columns, style.PAGE_WIDTH)
+        width = min(1.0 + 2.4 * columns, figure_style.PAGE_WIDTH)
         height = rows * ((1.45 if rows > 1 else 2.0) + extra)
-        figure, axes = style.new_figure(rows, columns, width=width, height=height, sharey=True)
+        figure, axes = figure_style.new_figure(
+            rows, columns, width=width, height=height, sharey=True
+        )
         inches = (width - 0.7) / columns
         banded = False
         for panel, (title, scenario, marker) in zip(axes.flat, page, strict=False):
@@ -55,11 +57,13 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
             unused.set_visible(False)
         figure.supylabel(f"true {EFFECT_NAMES[outcome.type]}")
         keys: dict[str, Any] = {
-            "true effect": Line2D([], [], color=style.BLUE),
-            "no effect": Line2D([], [], color=style.GREY, linestyle=":", linewidth=1),
+            "true effect": Line2D([], [], color=figure_style.BLUE),
+            "no effect": Line2D([], [], color=figure_style.GREY, linestyle=":", linewidth=1),
         }
         if banded:
-            keys["range over the other markers"] = Patch(color=style.SKY, alpha=0.35, linewidth=0)
+            keys["range over the other markers"] = Patch(
+                color=figure_style.SKY, alpha=0.35, linewidth=0
+            )
         add_legend(figure, list(keys.values()), list(keys))
         figures.append(finished(figure))
     return figures
@@ -71,20 +75,22 @@ def _draw_effect(
     """Draw one curve, and say whether other markers spread it into a band."""
     if outcome.type != "continuous":
         panel.set_yscale("log")
-    panel.axhline(float(as_reported(outcome, 0.0)), color=style.GREY, linestyle=":", linewidth=1)
+    panel.axhline(
+        float(as_reported(outcome, 0.0)), color=figure_style.GREY, linestyle=":", linewidth=1
+    )
     values, effects = _effect_along(scenario, marker)
     low, middle, high = (
         as_reported(outcome, summarise(effects, axis=1)) for summarise in (np.min, np.mean, np.max)
     )
     levels = level_names(scenario, marker) if marker else None
     if levels:
-        panel.bar(values, high - low, 0.5, bottom=low, color=style.SKY, alpha=0.35)
-        panel.hlines(middle, values - 0.25, values + 0.25, color=style.BLUE)
+        panel.bar(values, high - low, 0.5, bottom=low, color=figure_style.SKY, alpha=0.35)
+        panel.hlines(middle, values - 0.25, values + 0.25, color=figure_style.BLUE)
         panel.use_sticky_edges = False
         name_levels(panel, levels, inches)
     else:
-        panel.fill_between(values, low, high, color=style.SKY, alpha=0.35, linewidth=0)
-        panel.plot(values, middle, color=style.BLUE)
+        panel.fill_between(values, low, high, color=figure_style.SKY, alpha=0.35, linewidth=0)
+        panel.plot(values, middle, color=figure_style.BLUE)
         panel.xaxis.set_major_locator(MaxNLocator(3, steps=ROUND))
         panel.xaxis.set_major_formatter("{x:g}")
     if not marker:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from trialsim import style
+from trialsim.present import figure_style
 from trialsim.report.panels import add_legend, finished, mark_not_run, row_panels
 from trialsim.report.runs import Runs
 from trialsim.study.intervals import Estimate
@@ -23,11 +23,11 @@ STOP_NAMES = {
     "screening_limit": "screening limit",
 }
 _STOP_COLOURS = {
-    "efficacy": (style.BLUE, "white"),
-    "futility": (style.ORANGE, "black"),
-    "no_subspace": (style.PURPLE, "black"),
-    "inconclusive": (style.LIGHT_GREY, "black"),
-    "screening_limit": (style.BLACK, "white"),
+    "efficacy": (figure_style.BLUE, "white"),
+    "futility": (figure_style.ORANGE, "black"),
+    "no_subspace": (figure_style.PURPLE, "black"),
+    "inconclusive": (figure_style.LIGHT_GREY, "black"),
+    "screening_limit": (figure_style.BLACK, "white"),
 }
 _SIZE_BINS = 24
 
@@ -68,12 +68,16 @@ def _share_axis(panel: Axes, panels: int) -> None:
     panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
-@style.styled
+@figure_style.styled
 def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     looks: dict[str, dict[str, Any]] = {
-        "power": {"color": style.BLUE, "marker": "o"},
-        "generalised power": {"color": style.GREEN, "marker": "D", "markerfacecolor": "white"},
-        "type I error": {"color": style.VERMILION, "marker": "s"},
+        "power": {"color": figure_style.BLUE, "marker": "o"},
+        "generalised power": {
+            "color": figure_style.GREEN,
+            "marker": "D",
+            "markerfacecolor": "white",
+        },
+        "type I error": {"color": figure_style.VERMILION, "marker": "s"},
     }
     drawn = set()
 
@@ -110,7 +114,7 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     return figures
 
 
-@style.styled
+@figure_style.styled
 def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     # Replacing dropouts takes a trial past its design's number.
     most = max(runs.column(*pair, "sample_size").max() for pair in runs.pairs if pair[0] in designs)
@@ -126,17 +130,17 @@ def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
         centres = np.bincount(bins, sizes)[used] / counts[used]
         floor = row + 0.42
         heights = -0.84 * counts[used] / len(sizes)
-        panel.axhline(floor, color=style.LIGHT_GREY, linewidth=0.6, zorder=0)
-        panel.bar(centres, heights, step, bottom=floor, color=style.BLUE, linewidth=0)
-        panel.plot(sizes.mean(), floor - 0.14, "v", color=style.VERMILION, markersize=3.5)
+        panel.axhline(floor, color=figure_style.LIGHT_GREY, linewidth=0.6, zorder=0)
+        panel.bar(centres, heights, step, bottom=floor, color=figure_style.BLUE, linewidth=0)
+        panel.plot(sizes.mean(), floor - 0.14, "v", color=figure_style.VERMILION, markersize=3.5)
 
     figures = []
     for figure, panels in _pair_panels(runs, designs, "patients", draw, row_height=0.22):
         for panel in panels:
             panel.set_xlim(0, most + step)
             panel.xaxis.set_major_locator(MaxNLocator(3 if len(panels) > 1 else 6, integer=True))
-        mean = Line2D([], [], marker="v", color=style.VERMILION, markersize=4, linestyle="")
-        add_legend(figure, [Patch(color=style.BLUE), mean], ["share of trials", "mean"])
+        mean = Line2D([], [], marker="v", color=figure_style.VERMILION, markersize=4, linestyle="")
+        add_legend(figure, [Patch(color=figure_style.BLUE), mean], ["share of trials", "mean"])
         figures.append(finished(figure))
     return figures
 
@@ -151,7 +155,7 @@ def stop_shares(runs: Runs, design: str, scenario: str) -> dict[tuple[int, str],
     return shares
 
 
-@style.styled
+@figure_style.styled
 def stop_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     seen = set()
     narrowest_numbered = 0.03 if len(designs) == 1 else 0.09

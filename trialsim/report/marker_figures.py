@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from trialsim import style
+from trialsim.present import figure_style
 from trialsim.report.marker_axes import ROUND, SLANTED, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
     LETTERS_PER_INCH,
@@ -54,7 +54,7 @@ def _most_selected(runs: Runs, design: str) -> list[str]:
     return [name for name in names if name in kept]
 
 
-@style.styled
+@figure_style.styled
 def selection_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     designs = [name for name in designs if runs.designs[name].markers.predictive_names]
     if not designs:
@@ -79,7 +79,10 @@ def selection_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
             _draw_selection(panel, runs, designs[at], scenarios, shown[at])
             slant = SLANTED if max(map(len, shown[at])) > room else {}
             panel.set_xticks(range(len(shown[at])), labels(shown[at], 18, 1), **slant)
-        keys = [Patch(color=colormaps["Blues"](0.6)), Patch(fill=False, edgecolor=style.VERMILION)]
+        keys = [
+            Patch(color=colormaps["Blues"](0.6)),
+            Patch(fill=False, edgecolor=figure_style.VERMILION),
+        ]
         add_legend(figure, keys, ["share of trials that select it", "truly changes the effect"])
         figures.append(finished(figure))
     return figures
@@ -97,7 +100,7 @@ def _draw_selection(
             continue
         for column, marker in enumerate(markers):
             rate = runs.estimate(design, scenario, f"selected:{marker}").estimate
-            edge = style.VERMILION if _is_true(runs, design, scenario, marker) else "none"
+            edge = figure_style.VERMILION if _is_true(runs, design, scenario, marker) else "none"
             fill, ink = colormaps["Blues"](0.03 + 0.8 * rate), "white" if rate > 0.7 else "black"
             corner = column - 0.47, row - 0.44
             panel.add_artist(Rectangle(corner, 0.94, 0.88, facecolor=fill, edgecolor=edge, lw=1.3))
@@ -116,7 +119,7 @@ def _most_telling(scenario: Scenario, profiles: Sequence[pd.DataFrame]) -> list[
     return [name for name in scenario.marker_names if name in ranked[:MOST_PROFILED]]
 
 
-@style.styled
+@figure_style.styled
 def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     designs = [name for name in designs if runs.designs[name].subspace is not None]
     scenarios = [s for s in runs.scenarios_of_any(designs) if runs.scenarios[s].marker_names]
@@ -125,9 +128,11 @@ def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     room = PAGE_HEIGHT - 0.5 - 0.16 * len(designs)
     for page in pages(scenarios, max(int(room / (1.15 + extra)), 2)):
         columns = min(max(len(runs.scenarios[name].marker_names) for name in page), MOST_PROFILED)
-        width = style.PAGE_WIDTH if columns > 1 else 4.5
+        width = figure_style.PAGE_WIDTH if columns > 1 else 4.5
         each = (1.15 if len(page) > 3 else 1.45) + extra
-        figure, axes = style.new_figure(len(page), columns, width=width, height=each * len(page))
+        figure, axes = figure_style.new_figure(
+            len(page), columns, width=width, height=each * len(page)
+        )
         ratios = [1.0] * columns
         titles = labels([runs.label(designs, name) for name in page], 14, 4)
         for row, name, title in zip(axes, page, titles, strict=True):
@@ -163,8 +168,8 @@ def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
 
 
 def _series(index: int) -> dict[str, Any]:
-    symbol = style.SYMBOLS[index % len(style.SYMBOLS)]
-    return style.line_style(index) | {"marker": symbol, "linewidth": 1.1}
+    symbol = figure_style.SYMBOLS[index % len(figure_style.SYMBOLS)]
+    return figure_style.line_style(index) | {"marker": symbol, "linewidth": 1.1}
 
 
 def _draw_profile(

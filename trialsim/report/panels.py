@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from trialsim.style import GREY, PAGE_WIDTH, new_figure, wrap
-from trialsim.terminal import printable
+from trialsim.present.figure_style import GREY, PAGE_WIDTH, new_figure, wrap
+from trialsim.present.terminal import printable
 
 # Inches that a figure may take of a page, leaving room for its caption.
 PAGE_HEIGHT = 8.0

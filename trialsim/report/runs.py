@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from trialsim.errors import InputError, suggest
+from trialsim.files import PathLike
 from trialsim.report.calibrations import is_null_of
-from trialsim.storage import PathLike
-from trialsim.study.calibration import Calibration
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results, load_results
+from trialsim.tuning.calibrate import Calibration
 
 
 class Runs:

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from trialsim.errors import InputError, warn
+from trialsim.files import PathLike
 from trialsim.report import spec_files
 from trialsim.report.calibrations import (
     CALIBRATION_FILE,
@@ -19,12 +20,11 @@ from trialsim.report.calibrations import (
 from trialsim.report.runs import Runs
 from trialsim.report.variants import is_prior_variant
 from trialsim.spec import Design, Scenario
-from trialsim.storage import PathLike
-from trialsim.study.calibration import Calibration
-from trialsim.study.manifest import MANIFEST
+from trialsim.store.manifest import MANIFEST
 from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results
-from trialsim.study.tuning.searched import Search
+from trialsim.tuning.calibrate import Calibration
+from trialsim.tuning.search_result import Search
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from trialsim import limits
-from trialsim.report import wording
+from trialsim.present import wording
 from trialsim.spec import Design, Scenario, differing_keys, with_values
 
 Change = tuple[Any, Any]

@@ -12,6 +12,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
+from trialsim.present.figure_style import PAGE_WIDTH
 from trialsim.report.document import (
     Bullets,
     Code,
@@ -23,7 +24,6 @@ from trialsim.report.document import (
     Table,
     visible,
 )
-from trialsim.style import PAGE_WIDTH
 
 _A4 = Mm(210), Mm(297)
 _NAVY, _BLACK, _GREY = "12405F", "222222", "555555"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from trialsim.errors import InputError
+from trialsim.files import PathLike, atomic_path
 from trialsim.report.document import Block, Document, Heading, Notice
 from trialsim.report.html import render_html
 from trialsim.report.parts.calibration import calibration_part
@@ -18,9 +19,8 @@ from trialsim.report.parts.search import search_part
 from trialsim.report.parts.summary import summary_part
 from trialsim.report.subject import Subject, find_subject
 from trialsim.report.word import render_word
-from trialsim.storage import PathLike, atomic_path
-from trialsim.study.calibration import Calibration
 from trialsim.study.results import Results
+from trialsim.tuning.calibrate import Calibration
 
 _RENDERERS = {".html": render_html, ".htm": render_html, ".docx": render_word}
 

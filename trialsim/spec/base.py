@@ -5,10 +5,10 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal, Self, get_origin
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trialsim.errors import suggest
-from trialsim.terminal import printable
+from trialsim.present.terminal import printable
 
 Key = str | int
 
@@ -33,6 +33,16 @@ def shorten(text: str, width: int = 60) -> str:
     """A user's text, cut and escaped to sit in a one-line message."""
     cut = text if len(text) <= width else text[: width - 3] + "..."
     return printable(cut)
+
+
+def added(default: Any, description: str, **limits: Any) -> Any:
+    """A key that format 1 lacked. Dumps omit it at its default, so stored fingerprints stand."""
+    return Field(
+        default=default,
+        description=description,
+        exclude_if=lambda value: value == default,
+        **limits,
+    )
 
 
 class Spec(BaseModel):

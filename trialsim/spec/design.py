@@ -13,7 +13,7 @@ from trialsim.spec.base import KeyProblem
 from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
 from trialsim.spec.document import Document
 from trialsim.spec.markers import Markers
-from trialsim.spec.rules import Efficacy, Enrichment, Futility, LookRules, Subspace
+from trialsim.spec.thresholds import Efficacy, Enrichment, Futility, LookRules, Subspace
 from trialsim.spec.values import Listed, Name
 
 _CountOrLook = Annotated[

@@ -10,13 +10,13 @@ import yaml
 
 from trialsim import limits
 from trialsim.errors import InputError
+from trialsim.files import PathLike, write_text
 from trialsim.spec.design import Design
 from trialsim.spec.document import Document
 from trialsim.spec.parsing import parse
 from trialsim.spec.scenario import Scenario
 from trialsim.spec.syntax import read_tree, read_yaml
 from trialsim.spec.values import is_number
-from trialsim.storage import PathLike, write_text
 
 D = TypeVar("D", bound=Document)
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import expit
 
 from trialsim.errors import InputError, suggest
+from trialsim.spec.chance import Noise
 from trialsim.spec.design import Design
 from trialsim.spec.expressions import Columns
-from trialsim.spec.outcomes import Noise
 from trialsim.spec.scenario import Scenario
 from trialsim.spec.values import is_number
 

@@ -10,11 +10,11 @@ from scipy import special
 from trialsim import limits
 from trialsim.errors import suggest
 from trialsim.spec.base import KeyProblem
+from trialsim.spec.chance import Dropout, Hazard, Noise
 from trialsim.spec.dependence import QUANTILES, find_dependence
 from trialsim.spec.distributions import Bernoulli, Categorical, Distribution
 from trialsim.spec.document import Document
 from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
-from trialsim.spec.outcomes import Dropout, Hazard, Noise
 from trialsim.spec.resample import Resample
 from trialsim.spec.values import (
     Formula,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from trialsim.errors import InputError, TrialsimError
-from trialsim.storage import PathLike, atomic_path
+from trialsim.files import PathLike, atomic_path
 
 _FOLDERS = ("designs", "scenarios")
 

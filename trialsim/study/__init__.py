@@ -1,0 +1,1 @@
+"""Many simulated trials: running them, their metrics, and replaying one."""

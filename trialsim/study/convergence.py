@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from trialsim.study.batches import chunk_spans
-from trialsim.study.manifest import Pair
-from trialsim.study.parquet import CHUNK_TRIALS, open_table
+from trialsim.store.batches import chunk_spans
+from trialsim.store.manifest import Pair
+from trialsim.store.parquet import CHUNK_TRIALS, open_table
 
 # A look's R-hat comes from the halves of a short chain, so a few high values are only noise.
 POOR_RHAT = 1.1

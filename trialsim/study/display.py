@@ -8,9 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from trialsim import sections
+from trialsim.present import sections
+from trialsim.present.terminal import WIDTH, align, printable
+from trialsim.present.wording import ABSENT, fixed
+from trialsim.study.intervals import Estimate
 from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
-from trialsim.terminal import WIDTH, align, printable
 
 _HEADLINES = {
     "success": "success",
@@ -105,3 +107,30 @@ def _number(value: float, row: Any) -> str:
     if row.metric in AMOUNTS:
         return f"{value:.{1 if row.estimate >= 10 else 2}f}"
     return f"{value:.{4 if row.trials >= 10_000 else 3}f}"
+
+
+def decimals(metric: str, found: Estimate) -> int:
+    if metric in IN_OUTCOME_UNITS:
+        # These are in the outcome's units, so their own error says how many digits are known.
+        size = found.mcse if found.mcse > 0 else abs(found.estimate) / 10
+        return min(max(1 - math.floor(math.log10(size)), 0), 12) if size > 0 else 3
+    if metric == "duration" and abs(found.estimate) < 10:
+        return 2
+    if metric in AMOUNTS:
+        return 1
+    return 4 if found.trials >= 10_000 else 3
+
+
+def with_error(metric: str, found: Estimate, signed: bool = False) -> str:
+    """An estimate with its Monte Carlo standard error in brackets."""
+    if math.isnan(found.estimate):
+        return ABSENT
+    places = decimals(metric, found)
+    return f"{fixed(found.estimate, places, signed)} ({fixed(found.mcse, places)})"
+
+
+def interval_text(metric: str, found: Estimate, signed: bool = False) -> str:
+    if math.isnan(found.lower):
+        return ABSENT
+    places = decimals(metric, found)
+    return f"{fixed(found.lower, places, signed)} to {fixed(found.upper, places, signed)}"

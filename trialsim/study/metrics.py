@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trialsim.store.batches import Table
 from trialsim.study import intervals
-from trialsim.study.batches import Table
 from trialsim.study.intervals import Estimate
 
 SUMMARY_COLUMNS = ("design", "scenario", "metric", *Estimate._fields)

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from trialsim.present.terminal import WIDTH
 from trialsim.spec import Design, Scenario
-from trialsim.terminal import WIDTH
 from trialsim.trial import HeldLook, Trial
 
 _DECISIONS = {

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from trialsim.errors import InputError
+from trialsim.files import atomic_path, write_csv
+from trialsim.present.terminal import command_line
 from trialsim.spec import Design, save_spec
-from trialsim.storage import atomic_path, write_csv
-from trialsim.terminal import command_line
 from trialsim.trial import HeldLook, Trial
 
 _DESIGN_FILE = "design.yaml"

@@ -8,12 +8,12 @@ import pandas as pd
 
 from trialsim.checks import check_whole_number
 from trialsim.errors import InputError, warn
+from trialsim.files import PathLike
 from trialsim.spec import Design, Scenario
-from trialsim.storage import PathLike
-from trialsim.study.batches import TABLES, Checkpoints, Tables, difference, select
-from trialsim.study.manifest import Manifest, Pair
+from trialsim.store.batches import TABLES, Checkpoints, Tables, difference, select
+from trialsim.store.manifest import Manifest, Pair
+from trialsim.store.parquet import open_table
 from trialsim.study.narrative import narrate
-from trialsim.study.parquet import open_table
 from trialsim.study.patients import PatientFiles
 from trialsim.study.results import Results, matching_pairs
 from trialsim.trial import Simulator, run_batch

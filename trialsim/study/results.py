@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow as pa
 
 from trialsim.errors import InputError, suggest, warn
+from trialsim.files import PathLike
 from trialsim.spec import Design, Scenario
-from trialsim.storage import PathLike
+from trialsim.store.batches import chunk_spans
+from trialsim.store.manifest import Manifest, Pair, PairName
+from trialsim.store.parquet import CHUNK_TRIALS, open_table
 from trialsim.study import display
-from trialsim.study.batches import chunk_spans
-from trialsim.study.manifest import Manifest, Pair, PairName
 from trialsim.study.metrics import SUMMARY_COLUMNS, operating_characteristics
-from trialsim.study.parquet import CHUNK_TRIALS, open_table
 
 _KEYS = {"trials": ["trial"], "looks": ["trial", "look"], "profile": ["trial", "marker", "value"]}
 

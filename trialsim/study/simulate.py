@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from trialsim import limits
 from trialsim.checks import check_seed, check_whole_number
+from trialsim.engine import tasks
+from trialsim.engine.backlog import Batch
+from trialsim.engine.cluster import check_cluster, connect, local_workers
+from trialsim.engine.failures import explaining_failures
+from trialsim.engine.processes import available_cores
+from trialsim.engine.progress import Progress
 from trialsim.errors import InputError, warn
+from trialsim.files import PathLike
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
-from trialsim.storage import PathLike
-from trialsim.study import tasks
-from trialsim.study.backlog import Batch
-from trialsim.study.batches import decode, difference, select
-from trialsim.study.cluster import check_cluster, connect, local_workers
-from trialsim.study.failures import explaining_failures
-from trialsim.study.folder import RunFolder, claim
-from trialsim.study.manifest import PairName
-from trialsim.study.processes import available_cores
-from trialsim.study.progress import Progress
+from trialsim.store.batches import decode, difference, select
+from trialsim.store.manifest import PairName
+from trialsim.store.run_folder import RunFolder, claim
 
 # Dask, Numba and pandas are imported only once the workers have been started.
 if TYPE_CHECKING:
     from distributed import Client
 
+    from trialsim.engine.runner import Runner
     from trialsim.study.results import Results
-    from trialsim.study.runner import Runner
 
 Spec = TypeVar("Spec", Design, Scenario)
 
@@ -82,10 +82,11 @@ def simulate(
                 workers = min(workers or available_cores(), left)
             with connect(workers=workers, scheduler=scheduler, client=client) as connected:
                 _run(folder, missing, left, connected, shown)
-        folder.finish()
 
-    from trialsim.study.convergence import poor_convergence
-    from trialsim.study.results import Results
+        from trialsim.study.convergence import poor_convergence
+        from trialsim.study.results import Results
+
+        folder.finish(lambda: Results(path, folder.manifest).summary())
 
     results = Results(path, folder.manifest)
     if out is None:
@@ -140,7 +141,7 @@ def _run(
     client: "Client",
     progress: Progress,
 ) -> None:
-    from trialsim.study.runner import Runner
+    from trialsim.engine.runner import Runner
 
     manifest = folder.manifest
     if local_workers(client) is not None:
@@ -165,8 +166,8 @@ def _run(
 
 def _compile(families: set[str], progress: Progress) -> None:
     """Fill the cache here, so that the local workers only have to read it."""
-    from trialsim.model import compile_kernels
-    from trialsim.model.kernels.jit import cache_folder
+    from trialsim.methods.fkbma import compile_kernels
+    from trialsim.methods.jit import cache_folder
 
     if cache_folder() is None:
         progress.note("No cache folder is writable, so each worker compiles the sampler.")

@@ -7,8 +7,8 @@ import numpy as np
 
 from trialsim.errors import InputError, TrialsimError
 from trialsim.spec import Design, Scenario, fingerprint
-from trialsim.trial.metrics import Row, Scorer
 from trialsim.trial.profile import PROFILED_TRIALS, Profiler
+from trialsim.trial.scoring import Row, Scorer
 from trialsim.trial.simulator import Simulator
 
 Table = dict[str, np.ndarray]

@@ -6,7 +6,14 @@ from math import nan
 
 import numpy as np
 
-from trialsim.model import AverageBenefit, Model, Observations, Posterior, Region, sample_posterior
+from trialsim.methods.fkbma import (
+    AverageBenefit,
+    Model,
+    Observations,
+    Posterior,
+    Region,
+    sample_posterior,
+)
 from trialsim.spec import Design, LookRules
 from trialsim.trial.eligibility import Eligibility, enrichment_weights, memberships
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trialsim.model import Region
+from trialsim.methods.fkbma import Region
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trialsim.spec import Scenario
-from trialsim.trial.metrics import FreshPatients
+from trialsim.trial.scoring import FreshPatients
 
 PROFILED_TRIALS = 500
 BINS = 20

@@ -1,0 +1,1 @@
+"""The sections of the simulation report, one in each file."""

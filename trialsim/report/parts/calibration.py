@@ -1,5 +1,6 @@
 """How the design was tuned to its type I error."""
 
+from trialsim.present.wording import fixed, listed
 from trialsim.report import spec_files
 from trialsim.report.commands import calibrating_commands
 from trialsim.report.document import Heading, Notice, Paragraph, Table
@@ -7,10 +8,9 @@ from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
 from trialsim.report.subject import Subject
 from trialsim.report.variants import changes, null_scenario
-from trialsim.report.wording import fixed, listed
 from trialsim.study import intervals
-from trialsim.study.calibration import Calibration
 from trialsim.study.nulls import null_margin
+from trialsim.tuning.calibrate import Calibration
 
 
 def calibration_part(subject: Subject) -> Blocks:

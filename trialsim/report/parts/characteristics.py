@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from trialsim.analysis.scales import EFFECT_NAMES
+from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present.wording import fixed
 from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
 from trialsim.report.document import Heading, Notice, Paragraph, Table
@@ -26,9 +27,9 @@ from trialsim.report.parts.common import (
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.report.variants import null_scenario
-from trialsim.report.wording import decimals, fixed, interval, with_error
 from trialsim.spec import Design
 from trialsim.study import intervals
+from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
 from trialsim.study.nulls import null_margin
 from trialsim.trial.profile import PROFILED_TRIALS
@@ -78,7 +79,12 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
     rows = []
     for name in nulls:
         found = runs.success(design.name, name)
-        row = [name, f"{found.trials:,}", with_error("success", found), interval("success", found)]
+        row = [
+            name,
+            f"{found.trials:,}",
+            with_error("success", found),
+            interval_text("success", found),
+        ]
         row.append(upper_bound(found))
         if non_binding:
             row.append(with_error("success", runs.estimate(design.name, name, "success")))
@@ -94,7 +100,7 @@ def _power(runs: Runs, design: str) -> Blocks:
             power = found["success"]
             row = [name, f"{power.trials:,}", with_error("success", power)]
             others = (with_error(m, found[m]) for m in ("generalized_power", "false_claim"))
-            rows.append([*row, interval("success", power), *others])
+            rows.append([*row, interval_text("success", power), *others])
     if not rows:
         yield Notice("These scenarios are all nulls, so they say nothing about power.")
         return

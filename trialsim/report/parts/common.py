@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from trialsim.analysis.scales import EFFECT_NAMES
-from trialsim.report import spec_files, wording
+from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present import wording
+from trialsim.present.figure_style import figure_bytes
+from trialsim.report import spec_files
 from trialsim.report.commands import adding_command, with_report
 from trialsim.report.document import Block, Code, Notice, Picture, Table
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.report.truth import as_reported
 from trialsim.spec import Design, Outcome
-from trialsim.style import figure_bytes
+from trialsim.study.display import with_error
 
 Blocks = Iterator[Block]
 
@@ -64,7 +66,7 @@ def metric_table(
     rows = [
         [
             runs.label([design], scenario),
-            *(wording.with_error(m, runs.estimate(design, scenario, m)) for m in metrics),
+            *(with_error(m, runs.estimate(design, scenario, m)) for m in metrics),
         ]
         for scenario in scenarios
     ]

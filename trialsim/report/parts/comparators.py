@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from trialsim.present.wording import ABSENT
 from trialsim.report.commands import adding_command
 from trialsim.report.differences import differences, power_flag, success_difference
 from trialsim.report.document import Heading, Notice, Paragraph, Table
@@ -10,7 +11,7 @@ from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, missing_d
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.report.variants import changes, describe_changes, simpler_design, wider_prior
-from trialsim.report.wording import ABSENT, interval, with_error
+from trialsim.study.display import interval_text, with_error
 
 _PAIRED = (
     "In a given trial every design meets the same candidates, so differences are paired by trial "
@@ -82,7 +83,9 @@ def _worst_errors(runs: Runs, designs: Sequence[str]) -> Table:
             rows.append([title, "none simulated", ABSENT, ABSENT])
         else:
             found = runs.success(name, null)
-            rows.append([title, null, with_error("success", found), interval("success", found)])
+            rows.append(
+                [title, null, with_error("success", found), interval_text("success", found)]
+            )
     header = ["Design", "Worst null", "Type I error", "95% interval"]
     return Table("Each design's highest type I error.", header, rows, IN_BRACKETS, 2)
 
@@ -99,7 +102,7 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
     for name, found in gaps.items():
         success = success_difference(runs, other, main, name, found)
         row = [runs.label([main, other], name), with_error("success", success, signed=True)]
-        row.append(interval("success", success, signed=True))
+        row.append(interval_text("success", success, signed=True))
         cells = {metric: with_error(metric, found[metric], signed=True) for metric in columns}
         if runs.is_null(main, name) and runs.is_null(other, name):
             cells["generalized_power"] = ABSENT

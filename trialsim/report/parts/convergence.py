@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from trialsim.present.wording import ABSENT, counted, fixed, listed
 from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.parts.common import Blocks, missing_runs
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.wording import ABSENT, counted, fixed, listed
 from trialsim.study.convergence import POOR_RHAT
 
 _TOLERATED_SHARE = 0.1

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from trialsim.analysis.scales import LOG_UNITS
+from trialsim.fitting.scales import LOG_UNITS
+from trialsim.present.wording import ABSENT, counted, exact, listed, look_names
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
 from trialsim.report.subject import Subject
-from trialsim.report.wording import ABSENT, counted, exact, listed, look_names
 from trialsim.spec import Design, Look, LookRules
 
 Numbered = Sequence[tuple[int, LookRules]]

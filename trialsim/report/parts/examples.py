@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from trialsim.analysis.scales import EFFECT_NAMES
+from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present.wording import ABSENT, fixed, listed, rounded
 from trialsim.report.commands import command, results_folder
 from trialsim.report.document import Code, Heading, Paragraph, Table
 from trialsim.report.figures import STOP_NAMES
 from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.wording import ABSENT, fixed, listed, rounded
 from trialsim.spec import Design, Outcome
 
 _LOOK_COLUMNS = (

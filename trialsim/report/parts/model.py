@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from trialsim.present.wording import counted, exact
 from trialsim.report.document import Code, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks
 from trialsim.report.subject import Subject
 from trialsim.report.variants import is_linear
-from trialsim.report.wording import counted, exact
 from trialsim.spec import Design
 
 METHOD_SOURCE = "Maleyeff, Golchi, Moodie and Hudson, Biometrics 2024, doi:10.1093/biomtc/ujae141"

@@ -1,12 +1,12 @@
 """Seeds, versions and commands, and the appendix of specs that the commands read."""
 
+from trialsim.present.wording import ABSENT, counted, listed, span
 from trialsim.report import spec_files
 from trialsim.report.commands import calibration_files, reproducing_commands
 from trialsim.report.document import Bullets, Code, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks
 from trialsim.report.spec_files import spec_listing
 from trialsim.report.subject import Subject
-from trialsim.report.wording import ABSENT, counted, listed, span
 from trialsim.spec import Scenario
 from trialsim.version import __version__
 

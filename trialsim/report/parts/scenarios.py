@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from trialsim.analysis.scales import EFFECT_NAMES
+from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present.wording import counted, exact, fixed, listed
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
 from trialsim.report.truth import as_reported, find_truth
 from trialsim.report.variants import show
-from trialsim.report.wording import counted, exact, fixed, listed
 from trialsim.spec import Categorical, Design, Scenario
 from trialsim.study.nulls import REFERENCE_PATIENTS, nobody_benefits, null_margin
 

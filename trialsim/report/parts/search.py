@@ -1,12 +1,13 @@
 """How the design was chosen from its candidates."""
 
+from trialsim.present.wording import fixed, span
 from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, pictures
 from trialsim.report.subject import Subject
-from trialsim.report.wording import decimals, fixed, interval, span, with_error
+from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
-from trialsim.study.tuning.searched import Search
+from trialsim.tuning.search_result import Search
 
 _MOST_CANDIDATES = 50
 _SCORES = {
@@ -80,7 +81,12 @@ def _fresh_table(search: Search) -> Table:
     rows = []
     for name, found in _fresh(search).items():
         power = found["success"]
-        row = [name, f"{power.trials:,}", with_error("success", power), interval("success", power)]
+        row = [
+            name,
+            f"{power.trials:,}",
+            with_error("success", power),
+            interval_text("success", power),
+        ]
         rows.append(row + [with_error(m, found[m]) for m in ("generalized_power", "sample_size")])
     header = ["Alternative", "Trials", "Power", "95% interval", "Generalised power", "Randomised"]
     note = f"{IN_BRACKETS} These trials played no part in choosing or calibrating the winner."

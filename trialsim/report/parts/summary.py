@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from trialsim.present.wording import counted, fixed, listed, span
 from trialsim.report.document import Bullets, Heading, Notice
 from trialsim.report.parts.characteristics import upper_bound
 from trialsim.report.parts.common import Blocks
 from trialsim.report.parts.search import search_finding
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.wording import counted, decimals, fixed, listed, span
+from trialsim.study.display import decimals
 
 # With fewer, a type I error of 0.05 has a 95% interval wider than 0.01 either side.
 _ENOUGH_TRIALS = 2_000

@@ -1,0 +1,1 @@
+"""Running batches of trials on Dask: clusters, workers and their tasks."""

@@ -1,0 +1,116 @@
+"""What runs on a Dask worker: check that it is the same trialsim, then simulate one batch.
+
+A task takes and returns only built-in types, so the scheduler needs no trialsim, and a worker with
+the wrong one can still say so.
+"""
+
+import hashlib
+import json
+import threading
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from trialsim.errors import InputError
+from trialsim.spec import Design, Scenario
+from trialsim.store.batches import encode
+from trialsim.version import NUMERICS, __version__
+
+
+def _identity() -> str:
+    """Names the code that decides a trial's numbers."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for layer in ("spec", "families", "methods", "rules", "trial"):
+        for source in sorted((package / layer).rglob("*.py"), key=Path.as_posix):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return f"trialsim {__version__} (numerics {NUMERICS}, source {digest.hexdigest()[:10]})"
+
+
+IDENTITY = _identity()
+
+
+def pack(design: dict[str, Any], scenario: dict[str, Any], owner: dict[str, Any]) -> bytes:
+    """All that a worker needs to know about a pair."""
+    return zlib.compress(json.dumps([design, scenario, owner]).encode())
+
+
+def portable_task() -> Callable[[str, bytes, int, int], dict[str, Any]]:
+    """The function that Dask runs. Being nested, it travels as code and not as an import."""
+
+    def trialsim_batch(identity: str, job: bytes, start: int, stop: int) -> dict:
+        import importlib
+        import platform
+
+        try:
+            tasks = importlib.import_module("trialsim.engine.tasks")
+            found = tasks.IDENTITY
+        except Exception as error:
+            found = f"no working trialsim ({error})"
+        if found != identity:
+            return {"mismatch": found, "host": platform.node()}
+        return tasks.run(job, start, stop)
+
+    return trialsim_batch
+
+
+def run(job: bytes, start: int, stop: int) -> dict[str, Any]:
+    """Simulate a batch, and return its checkpoint or the trial that failed."""
+    # Not at the top: a driver with a remote cluster never needs Numba.
+    from trialsim.methods.fkbma import compile_kernels
+    from trialsim.trial import TrialFailure, run_batch
+
+    design, scenario, owner = _unpack(job)
+    compile_kernels([design.outcome.type])
+    began = time.perf_counter()
+    try:
+        with _ONE_THREAD.held():
+            tables = run_batch(design, scenario, owner["seed"], start, stop)
+    except TrialFailure as failure:
+        return {"failed": failure.index, "message": failure.message, "bad_input": failure.bad_input}
+    except InputError as error:
+        return {"failed": start, "message": str(error), "bad_input": True}
+    checkpoint = encode(tables, owner, range(start, stop))
+    return {"checkpoint": checkpoint, "seconds": time.perf_counter() - began}
+
+
+@lru_cache(maxsize=256)
+def _unpack(job: bytes) -> tuple[Design, Scenario, dict[str, Any]]:
+    design, scenario, owner = json.loads(zlib.decompress(job))
+    truth = Scenario.model_validate(scenario)
+    truth._doubts = None  # The driver has given its warnings.
+    return Design.model_validate(design), truth, owner
+
+
+class _OneThread:
+    """Keeps BLAS and OpenMP to one thread for as long as any task in this process is running."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._controller: ThreadpoolController | None = None
+        self._limit: Any = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._running:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1)
+            self._running += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()

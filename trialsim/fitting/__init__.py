@@ -1,0 +1,1 @@
+"""Fitting real data: the fit, its tables and its figures."""

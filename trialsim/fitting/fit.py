@@ -1,0 +1,157 @@
+"""Fitting the model to a table of patients."""
+
+import os
+import secrets
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.checks import check_choice, check_seed
+from trialsim.data.coding import code_data
+from trialsim.data.tables import read_data
+from trialsim.errors import InputError, suggest, warn
+from trialsim.files import PathLike
+from trialsim.fitting.parameters import quick_check, term_names
+from trialsim.fitting.result import Fit
+from trialsim.fitting.state import LeftOut, Settings, State, as_names
+from trialsim.methods.fkbma import Observations, sample_posterior
+from trialsim.spec import FitMcmc, Outcome, Prior, parse
+from trialsim.version import NUMERICS, __version__
+
+FAMILIES = ("continuous", "binary", "survival")
+
+
+def fit(
+    data: pd.DataFrame | PathLike,
+    *,
+    outcome: str,
+    treatment: str,
+    continuous: Iterable[str] = (),
+    binary: Iterable[str] = (),
+    categorical: Iterable[str] = (),
+    predictive: Iterable[str] | None = None,
+    family: str = "continuous",
+    event: str | None = None,
+    better: str | None = None,
+    control: object = None,
+    treated: object = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    complete_cases: bool = False,
+    bma: bool = True,
+    prior: Mapping[str, Any] | str | Prior | None = None,
+    mcmc: Mapping[str, Any] | FitMcmc | None = None,
+    seed: int | None = None,
+) -> Fit:
+    """Fit free-knot Bayesian model averaging to a two-arm trial.
+
+    Args:
+        data: One row for each patient, or the path of a file that `read_data` reads.
+        outcome: The outcome's column; for survival, the time to the event or to censoring.
+        treatment: The arm's column.
+        continuous: Markers modelled by splines.
+        binary: Markers with two levels.
+        categorical: Markers with more levels; each enters and leaves the model as one term.
+        predictive: The markers that may change the treatment effect; by default all.
+        family: "continuous", "binary" (logistic) or "survival" (proportional hazards).
+        event: The column that tells an event from censoring. It implies survival.
+        better: "higher" or "lower"; for survival, "longer" or "shorter". The first is the
+            default. It sets the direction of the subspace, never the sign of an effect.
+        control: The control arm's label, where the labels leave doubt.
+        treated: The treated arm's label, where there are more than two arms.
+        levels: A column's labels in code order, the reference level or "no event" first.
+        complete_cases: Leave out rows with missing values instead of refusing them.
+        bma: Average over models; if false, every term is in.
+        prior: Any of preset, lambda_1, lambda_2, sigma_B, a_0, b_0, standardize, degree, k_max.
+        mcmc: Any of iter (4,000), warmup (half of iter), thin (1), chains (4).
+        seed: The same seed gives the same draws. By default one is drawn and kept as `Fit.seed`.
+
+    Raises:
+        InputError: The data or an argument cannot be used; the message says which and why.
+    """
+    family = _family(family, event)
+    direction = {} if better is None else {"better": better}
+    outcome_spec = parse(Outcome, {"type": family, **direction}, "outcome")
+    bma, mcmc = _averaging(bma, mcmc)
+    prior = parse(Prior, {} if prior is None else prior, "prior")
+    chains = parse(FitMcmc, mcmc, "mcmc")
+    seed = secrets.randbits(32) if seed is None else check_seed(seed)
+
+    coded = code_data(
+        _table(data),
+        outcome=outcome,
+        treatment=treatment,
+        continuous=as_names("continuous", continuous),
+        binary=as_names("binary", binary),
+        categorical=as_names("categorical", categorical),
+        family=family,
+        event=event,
+        control=control,
+        treated=treated,
+        levels=levels,
+        complete_cases=complete_cases,
+    )
+    names = [marker.name for marker in coded.coding.markers]
+    settings = Settings(
+        coded.coding, outcome_spec, _predictive(predictive, names), bma, prior, chains, seed
+    )
+    for name, count in Counter(term_names(settings)).items():
+        if count > 1:
+            raise InputError(f"{name}: a marker has the name of another's interaction; rename it")
+    if family == "continuous" and len(np.unique(coded.outcome)) == 2:
+        warn(
+            f"{outcome} has only two values but is fitted as continuous; "
+            "for odds ratios and risk differences, set the family to binary"
+        )
+
+    observations = Observations(coded.markers, coded.treated, coded.outcome, coded.event)
+    posterior = sample_posterior(settings.model, observations, chains, seed)
+    versions = {"trialsim": __version__, "numerics": NUMERICS, "numpy": np.__version__}
+    left_out = LeftOut(coded.dropped, coded.missing, coded.other_arms)
+    state = State(settings, observations, coded.rows, left_out, posterior, versions)
+    if problem := quick_check(state):
+        warn(problem)
+    return Fit(state)
+
+
+def _table(data: object) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        return read_data(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"data: must be a pandas DataFrame or a path, not {type(data).__name__}")
+    return data
+
+
+def _family(family: str, event: str | None) -> str:
+    check_choice("family", family, FAMILIES)
+    if event is None:
+        return family
+    if family == "binary":
+        raise InputError("event: only a survival outcome has an event column, and family is binary")
+    return "survival"
+
+
+def _averaging(bma: object, mcmc: Any) -> tuple[bool, Any]:
+    """Take `bma` out of `mcmc`, where fkbma keeps it."""
+    if hasattr(mcmc, "model_dump"):
+        mcmc = mcmc.model_dump()
+    inner = bma
+    if isinstance(mcmc, Mapping):
+        mcmc = dict(mcmc)
+        inner = mcmc.pop("bma", bma)
+    for value in (bma, inner):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"bma: must be true or false, not {value!r}")
+    if inner and not bma:
+        raise InputError("bma: is false, but true inside mcmc; give it once")
+    return bool(inner), {} if mcmc is None else mcmc
+
+
+def _predictive(predictive: Iterable[str] | None, names: list[str]) -> tuple[str, ...]:
+    chosen = names if predictive is None else as_names("predictive", predictive)
+    for name in chosen:
+        if name not in names:
+            raise InputError(f"predictive: '{name}' is not a marker; {suggest(name, names)}")
+    return tuple(name for name in names if name in chosen)

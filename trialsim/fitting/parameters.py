@@ -1,0 +1,205 @@
+"""The posterior as labelled tables: parameters, inclusion, knots and convergence."""
+
+import numpy as np
+import pandas as pd
+
+from trialsim.fitting import predictions
+from trialsim.fitting.diagnostics import convergence_problem, diagnose, diagnose_columns
+from trialsim.fitting.scales import RATIOS
+from trialsim.fitting.state import Settings, State, interval
+
+# Past this many different patients, the printed convergence check takes an even sample.
+MOST_CHECKED = 2000
+
+_QUICKLY_CHECKED = 4
+
+
+def term_names(settings: Settings) -> list[str]:
+    """Main terms, then interactions: the order of the posterior's terms."""
+    coding = settings.coding
+    mains = [marker.name for marker in coding.markers]
+    return mains + [f"{name}:{coding.treatment}" for name in settings.predictive]
+
+
+def own_name(state: State, name: str) -> str:
+    """The label of one of our own quantities, in brackets if a column has taken its name."""
+    while name in (*state.names, state.coding.treatment):
+        name = f"({name})"
+    return name
+
+
+def inclusion(state: State) -> pd.Series:
+    index = pd.Index(term_names(state.settings), name="term", dtype=str)
+    return pd.Series(state.posterior.inclusion(), index=index, name="pip", dtype=float)
+
+
+def coefficient_names(state: State, term_index: int) -> list[str]:
+    term = state.posterior.terms[term_index]
+    marker = state.coding.markers[term.marker]
+    suffix = f":{state.coding.treatment}" if term.interaction else ""
+    if marker.levels is not None and len(marker.levels) == 2:
+        return [marker.name + suffix]
+    width = term.columns.stop - term.columns.start
+    parts = range(1, width + 1) if marker.levels is None else marker.levels[1:]
+    return [f"{marker.name}[{part}]{suffix}" for part in parts]
+
+
+def spline_terms(state: State) -> list[int]:
+    markers = state.coding.markers
+    return [
+        i for i, term in enumerate(state.posterior.terms) if markers[term.marker].levels is None
+    ]
+
+
+def coefficients(state: State, splines: bool = False) -> tuple[pd.DataFrame, list[float]]:
+    """Draws of the named coefficients (0 where a term is out), and each one's inclusion."""
+    posterior = state.posterior
+    names, columns = [state.coding.treatment], [posterior.treatment]
+    if state.family != "survival":
+        names.insert(0, own_name(state, "intercept"))
+        columns.insert(0, posterior.intercept)
+    pips = [1.0] * len(names)
+    skipped = () if splines else spline_terms(state)
+    for index, (term, pip) in enumerate(zip(posterior.terms, posterior.inclusion(), strict=True)):
+        if index not in skipped:
+            labels = coefficient_names(state, index)
+            names += labels
+            columns.append(posterior.coefficients[:, term.columns])
+            pips += [float(pip)] * len(labels)
+    return pd.DataFrame(np.column_stack(columns), columns=names), pips
+
+
+def draws(state: State, splines: bool = False) -> pd.DataFrame:
+    """The coefficients, sigma and the mean effect, indexed by chain and draw."""
+    posterior = state.posterior
+    table = coefficients(state, splines)[0]
+    if posterior.sigma is not None:
+        table[own_name(state, "sigma")] = posterior.sigma
+    scale = predictions.check_scale(state, None)
+    table[own_name(state, "mean effect")] = predictions.mean_effect(state, state.x, scale)
+    if state.family == "binary":
+        difference = predictions.mean_effect(state, state.x, "risk_difference")
+        table[own_name(state, "mean risk difference")] = difference
+    positions = [range(posterior.chains), range(posterior.draws)]
+    return table.set_index(pd.MultiIndex.from_product(positions, names=["chain", "draw"]))
+
+
+def _summarise(state: State, table: pd.DataFrame, level: float) -> pd.DataFrame:
+    values = table.to_numpy()
+    lower, upper = interval(values, level)
+    estimates = {"estimate": values.mean(axis=0), "error": values.std(axis=0, ddof=1)}
+    summary = pd.DataFrame(estimates | {"lower": lower, "upper": upper})
+    summary = summary.join(diagnose(values, state.posterior.chains))
+    return summary.set_index(pd.Index(table.columns, name="parameter"))
+
+
+def summary(state: State, table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """A row for each column of `table`, which starts with the coefficients."""
+    result = _summarise(state, table, level)
+    pips = coefficients(state)[1]
+    result["pip"] = pips + [np.nan] * (len(result) - len(pips))
+    if ratio := RATIOS.get(state.family):
+        with np.errstate(over="ignore"):
+            ratios = np.exp(result[["estimate", "lower", "upper"]])
+        ours = [own_name(state, "intercept"), own_name(state, "mean risk difference")]
+        ratios.loc[ratios.index.isin(ours)] = np.nan
+        result[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = ratios
+    return result
+
+
+def knots(state: State) -> pd.DataFrame:
+    rows = []
+    names = term_names(state.settings)
+    for index in spline_terms(state):
+        candidates, active = state.posterior.knots(index)
+        shares = _mean_where(active, state.posterior.included[:, index])
+        rows += [(names[index], *pair) for pair in zip(candidates, shares, strict=True)]
+    return pd.DataFrame(rows, columns=["term", "position", "probability"])
+
+
+def knot_draws(state: State) -> dict[str, np.ndarray]:
+    """Each spline term's number of knots in each draw: 0 where the term is out."""
+    names, posterior = term_names(state.settings), state.posterior
+    return {
+        names[index]: posterior.knots(index)[1].sum(axis=1) * posterior.included[:, index]
+        for index in spline_terms(state)
+    }
+
+
+def knot_counts(state: State) -> pd.DataFrame:
+    counts = np.arange(state.settings.prior.k_max + 1)
+    drawn = knot_draws(state)
+    shares = [
+        _mean_where(numbers[:, None] == counts, state.posterior.included[:, index])
+        for index, numbers in zip(spline_terms(state), drawn.values(), strict=True)
+    ]
+    return pd.DataFrame(
+        shares, index=pd.Index(list(drawn), name="term"), columns=pd.Index(counts, name="knots")
+    )
+
+
+def _mean_where(values: np.ndarray, included: np.ndarray) -> np.ndarray:
+    return values[included].mean(axis=0) if included.any() else np.full(values.shape[1], np.nan)
+
+
+def _distinct_patients(state: State, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each different effect, and each patient's position among those rows."""
+    posterior = state.posterior
+    terms = zip(posterior.terms, posterior.inclusion(), strict=True)
+    used = [term.marker for term, pip in terms if term.interaction and pip > 0]
+    if not used:
+        return x[:1], np.zeros(len(x), dtype=int)
+    _, first, position = np.unique(x[:, used], axis=0, return_index=True, return_inverse=True)
+    return x[first], position.ravel()
+
+
+def diagnose_effects(state: State, x: np.ndarray) -> pd.DataFrame:
+    posterior = state.posterior
+    rows, position = _distinct_patients(state, x)
+    table = diagnose_columns(
+        lambda block: posterior.effect(rows[block]), len(rows), state.size, posterior.chains
+    )
+    return table.iloc[position].reset_index(drop=True)
+
+
+def quick_check(state: State) -> str | None:
+    """As `full_check`, but of only a few patients, spread over the range of the effect."""
+    posterior = state.posterior
+    mean = np.zeros(len(state.x))
+    for index, term in enumerate(posterior.terms):
+        if term.interaction and posterior.included[:, index].any():
+            values = np.ascontiguousarray(state.x[:, term.marker])
+            typical = posterior.coefficients[::16, term.columns].mean(axis=0)
+            mean += posterior.basis.evaluate(term.marker, values) @ typical
+    ranked = np.unique(mean, return_index=True)[1]
+    return _check(state, posterior.effect(state.x[evenly(ranked, _QUICKLY_CHECKED)]))
+
+
+def full_check(state: State, effects: pd.DataFrame) -> str | None:
+    """A convergence warning from the diagnosed `effects`, sigma, the intercept and inclusion."""
+    return _check(state, np.empty((state.size, 0)), effects.to_numpy())
+
+
+def _check(state: State, effects: np.ndarray, *diagnosed: np.ndarray) -> str | None:
+    """The effects still to be diagnosed share one pass with the parameters, which is quicker."""
+    posterior = state.posterior
+    shared = {} if state.family == "survival" else {"the intercept": posterior.intercept}
+    if (sigma := posterior.sigma) is not None:
+        shared["sigma"] = sigma
+    table = diagnose(np.column_stack([*shared.values(), effects]), posterior.chains).to_numpy()
+    tables = {"the patients' effects": np.vstack([table[len(shared) :], *diagnosed])}
+    tables.update(zip(shared, table, strict=False))
+    return convergence_problem(tables, _inclusion_by_chain(state))
+
+
+def _inclusion_by_chain(state: State) -> dict[str, np.ndarray]:
+    """Each term's inclusion probability in each chain, or in each half of a lone chain."""
+    parts = min(max(state.posterior.chains, 2), state.size)
+    chains = np.array_split(state.posterior.included, parts)
+    shares = np.array([np.ones(len(chain)) @ chain / len(chain) for chain in chains])
+    return dict(zip(term_names(state.settings), shares.T, strict=True))
+
+
+def evenly(values: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` rows, evenly spaced, with the first and the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]

@@ -1,0 +1,178 @@
+"""A fit in words and tables, for a terminal or a notebook."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from trialsim.fitting import parameters
+from trialsim.fitting.scales import LOG_UNITS, RATIOS
+from trialsim.fitting.state import LeftOut, State
+from trialsim.present.sections import Section, labelled
+
+_MODELS = {
+    "continuous": "normal noise",
+    "binary": "logistic",
+    "survival": "proportional hazards",
+}
+
+
+def outcome_label(state: State) -> str:
+    """The outcome, with the level that counts as having it if it is binary."""
+    coding = state.coding
+    if state.family == "binary" and coding.outcome_levels:
+        return f"{coding.outcome} = {coding.outcome_levels[1]}"
+    return coding.outcome
+
+
+def benefit_meaning(state: State) -> str:
+    noun = {"continuous": "", "binary": "chance of ", "survival": "time to the event, "}
+    return (
+        f"Benefit is a {state.settings.outcome.better} {noun[state.family]}{outcome_label(state)}."
+    )
+
+
+def fit_sections(
+    state: State, summary: pd.DataFrame, checks: pd.DataFrame, problem: str | None
+) -> list[Section]:
+    sections = [_model(state), Section("Coding", lines=state.coding.describe().splitlines())]
+    sections += [_estimates(state, summary), _mean_effect(state, summary)]
+    if state.names:
+        sections.append(_inclusion(state))
+    return [*sections, _convergence(state, checks, problem)]
+
+
+def _model(state: State) -> Section:
+    settings, seen = state.settings, state.observations
+    treated = int(seen.treated.sum())
+    patients = (
+        f"{len(seen.treated):,} ({len(seen.treated) - treated:,} control, {treated:,} treated)"
+    )
+    if state.family != "continuous":
+        patients += f"; {int((seen.outcome if seen.event is None else seen.event).sum()):,} events"
+    prior = settings.prior.model_dump(exclude={"preset", "w"})
+    if state.family != "continuous":
+        prior = {key: prior[key] for key in prior if key not in ("a_0", "b_0", "standardize")}
+    mcmc = settings.mcmc.model_dump(exclude={"sigma_v"}) | {"seed": settings.seed}
+    splines = {marker.name for marker in state.coding.markers if marker.levels is None}
+    terms = {name: f"spline({name})" if name in splines else name for name in state.names}
+    arm = state.coding.treatment
+    formula = [*terms.values(), arm, *(f"{terms[name]}:{arm}" for name in settings.predictive)]
+    facts = {
+        "Terms": f"{state.coding.outcome} ~ " + " + ".join(formula),
+        "Patients": patients,
+        "Left out": _left_out(state.left_out),
+        "Prior": _pairs(prior),
+        "Chains": _pairs(mcmc),
+    }
+    lines = labelled(facts, 10)
+    selection = "Bayesian model averaging" if settings.bma else "model with every term in"
+    return Section(f"Free-knot {selection}: {state.family} outcome, {_MODELS[state.family]}", lines)
+
+
+def _left_out(rows: LeftOut) -> str:
+    reasons = [f"{rows.other_arms:,} in other arms"] if rows.other_arms else []
+    if rows.incomplete:
+        counts = ", ".join(f"{name} {count:,}" for name, count in rows.missing.items())
+        reasons.append(f"{rows.incomplete:,} with missing values ({counts})")
+    return "; ".join(reasons)
+
+
+def _pairs(values: dict[str, object]) -> str:
+    return ", ".join(
+        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={str(value).lower()}"
+        for key, value in values.items()
+    )
+
+
+def _digits(spread: float) -> int:
+    """Decimals that show two digits of a posterior standard deviation."""
+    return 1 - math.floor(math.log10(spread)) if spread > 0 else 0
+
+
+def _number(value: float, digits: int) -> str:
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else str(value)
+    if digits > 9 or abs(value) >= 1e12:
+        return f"{value:.3e}"
+    return f"{round(value, max(digits, 0)) + 0.0:.{max(digits, 0)}f}"
+
+
+def _ratio(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".")
+
+
+def _estimates(state: State, summary: pd.DataFrame) -> Section:
+    digits = _digits(summary["error"].iloc[-1] / 2)
+    ratio = RATIOS.get(state.family)
+    header = ["", "estimate", "error", "2.5%", "97.5%", "bulk ESS", "tail ESS", "R-hat", "PIP"]
+    table = [header + ([ratio.replace("_", " ") + " (95%)"] if ratio else [])]
+    for name, row in summary.iterrows():
+        cells = [_number(row[key], digits) for key in ("estimate", "error", "lower", "upper")]
+        cells += [_number(row[key], 0) for key in ("ess_bulk", "ess_tail")]
+        cells += [_number(row[key], 3) for key in ("rhat", "pip")]
+        if ratio:
+            middle, low, high = (row[ratio + end] for end in ("", "_lower", "_upper"))
+            shown = f"{_ratio(middle)} ({_ratio(low)} to {_ratio(high)})"
+            cells.append("" if np.isnan(middle) else shown)
+        table.append([str(name), *cells])
+    notes = []
+    if state.settings.predictive:
+        notes.append(
+            f"{state.coding.treatment} is the effect with each continuous marker at its lowest "
+            "value and the others at their first level."
+        )
+    if state.names and state.settings.bma:
+        notes.append("A coefficient counts as 0 in the draws that leave its term out.")
+    units = f" ({LOG_UNITS[state.family]})" if state.family in LOG_UNITS else ""
+    return Section("Estimates" + units, table=table, notes=[" ".join(notes)])
+
+
+def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
+    def in_words(label: str, name: str) -> str:
+        row = summary.loc[parameters.own_name(state, name)]
+        digits = _digits(row["error"])
+        middle, low, high = (_number(row[key], digits) for key in ("estimate", "lower", "upper"))
+        return f"{label} {middle} (95% interval {low} to {high})"
+
+    lines = []
+    if ratio := RATIOS.get(state.family):
+        row = summary.loc[parameters.own_name(state, "mean effect")]
+        middle, low, high = (_ratio(row[ratio + end]) for end in ("", "_lower", "_upper"))
+        lines.append(
+            f"{ratio.replace('_', ' ').capitalize()} {middle} (95% interval {low} to {high})"
+        )
+    else:
+        lines.append(in_words(f"Difference in {state.coding.outcome}", "mean effect"))
+    if state.family == "binary":
+        lines.append(in_words("Risk difference", "mean risk difference"))
+    return Section("Mean effect over the patients, treated against control", lines)
+
+
+def _inclusion(state: State) -> Section:
+    pips = parameters.inclusion(state)
+    counts = parameters.knot_counts(state)
+    knots = counts @ counts.columns.to_numpy()
+    table = [["", "main", "interaction", "mean knots"]]
+    for name in state.names:
+        terms = [name] + [f"{name}:{state.coding.treatment}"] * (name in state.settings.predictive)
+        cells = [_number(pips[term], 3) for term in terms] + [""] * (2 - len(terms))
+        means = [_number(knots[term], 1) or "-" for term in terms if term in knots.index]
+        table.append([name, *cells, " / ".join(means)])
+    return Section("Inclusion probabilities", table=[row[: 3 + bool(len(knots))] for row in table])
+
+
+def _convergence(state: State, checks: pd.DataFrame, problem: str | None) -> Section:
+    table = [["", "median", "worst"]]
+    for label, column, digits in (
+        ("R-hat", "rhat", 3),
+        ("bulk ESS", "ess_bulk", 0),
+        ("tail ESS", "ess_tail", 0),
+    ):
+        values = checks[column].dropna()
+        worst = values.max() if column == "rhat" else values.min()
+        table.append([label, _number(values.median(), digits), _number(worst, digits)])
+    title = "Convergence of the patients' effects"
+    if len(checks) < len(state.x):
+        title += f" (a sample of {len(checks):,})"
+    return Section(title, table=table, notes=[f"Warning: {problem}"] if problem else [])

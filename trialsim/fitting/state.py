@@ -1,0 +1,215 @@
+"""Everything that one fit holds, and the checks on what is asked of it."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from trialsim import limits
+from trialsim.checks import (
+    check_choice,
+    check_probability,
+    check_seed,
+)
+from trialsim.data.coding import Coding
+from trialsim.data.columns import place_of
+from trialsim.errors import InputError
+from trialsim.methods.fkbma import Marker, Model, Observations, Posterior
+from trialsim.spec import FitMcmc, Outcome, Prior, parse
+
+# Patients as a table, or anything from which pandas makes one, or one patient as a mapping.
+Patients: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any]
+
+ARMS = ("control", "treated")
+
+_PREDICTIVE_STREAM, _BASELINE_STREAM = 1, 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What was asked for: with the data, it decides every draw."""
+
+    coding: Coding
+    outcome: Outcome
+    predictive: tuple[str, ...]
+    bma: bool
+    prior: Prior
+    mcmc: FitMcmc
+    seed: int
+
+    @property
+    def model(self) -> Model:
+        markers = tuple(
+            Marker(marker.name, len(marker.levels or ()), marker.name in self.predictive)
+            for marker in self.coding.markers
+        )
+        return Model(self.outcome.type, markers, self.bma, self.prior)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "coding": self.coding.model_dump(mode="json"),
+            "better": self.outcome.better,
+            "predictive": list(self.predictive),
+            "bma": self.bma,
+            "prior": self.prior.model_dump(mode="json", exclude={"w"}),
+            "mcmc": self.mcmc.model_dump(mode="json", exclude={"sigma_v"}),
+            "seed": self.seed,
+        }
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "Settings":
+        coding = parse(Coding, content["coding"], "coding")
+        return cls(
+            coding,
+            parse(Outcome, {"type": coding.family, "better": content["better"]}, "outcome"),
+            tuple(content["predictive"]),
+            bool(content["bma"]),
+            parse(Prior, content["prior"], "prior"),
+            parse(FitMcmc, content["mcmc"], "mcmc"),
+            check_seed(content["seed"]),
+        )
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows of the table that were not fitted, and the missing values by column."""
+
+    incomplete: int
+    missing: dict[str, int]
+    other_arms: int
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`rows` are the fitted patients' positions in the table given; `versions` made the draws."""
+
+    settings: Settings
+    observations: Observations
+    rows: np.ndarray
+    left_out: LeftOut
+    posterior: Posterior
+    versions: dict[str, Any]
+
+    @property
+    def coding(self) -> Coding:
+        return self.settings.coding
+
+    @property
+    def family(self) -> str:
+        return self.settings.outcome.type
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.observations.markers
+
+    @property
+    def size(self) -> int:
+        """The number of draws, over all chains."""
+        return self.posterior.chains * self.posterior.draws
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [marker.name for marker in self.coding.markers]
+
+    @cached_property
+    def baseline(self) -> tuple[np.ndarray, np.ndarray]:
+        """The event times, and draws of the cumulative baseline hazard at them.
+
+        Given the coefficients, each jump is gamma distributed around Breslow's (the limit of a
+        vague gamma-process prior). Without that spread, survival intervals would be too narrow.
+        """
+        seen = self.observations
+        events = np.unique(seen.outcome[seen.event], return_counts=True)[1]
+        self.check_room(len(events), "fit again with a larger thin")
+        times, breslow = self.posterior.baseline_hazard()
+        jumps = np.diff(breslow, axis=1, prepend=0)
+        jumps *= self.rng(_BASELINE_STREAM).gamma(events, 1 / events, jumps.shape)
+        return times, jumps.cumsum(axis=1, out=jumps)
+
+    def rng(self, stream: int = _PREDICTIVE_STREAM, seed: int | None = None) -> np.random.Generator:
+        """Random numbers that are independent of the chains', even with the same seed."""
+        entropy = self.settings.seed if seed is None else check_seed(seed)
+        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(stream,)))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two fits with the same data, settings, seed and numerics."""
+        asked = [self.settings.to_dict(), self.versions["numerics"]]
+        digest = hashlib.sha256(json.dumps(asked, sort_keys=True).encode())
+        for values in self.data_arrays().values():
+            digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+    def data_arrays(self) -> dict[str, np.ndarray]:
+        seen = self.observations
+        arrays = {"markers": seen.markers, "treated": seen.treated, "outcome": seen.outcome}
+        return arrays | {"rows": self.rows} | ({} if seen.event is None else {"event": seen.event})
+
+    def markers_of(self, new: Patients | None, needed: Sequence[str] | None = None) -> np.ndarray:
+        """Coded markers of new patients, or of the fitted ones. Only `needed` ones are read."""
+        if new is None:
+            return self.x
+        needed = self.names if needed is None else list(needed)
+        return self.coding.code_markers(as_table(new), needed=needed)
+
+    def arms_of(self, new: Patients | None, arm: str | None) -> np.ndarray:
+        """Who is treated: as `arm` says, or else as the patients' own treatment column does."""
+        table = None if new is None else as_table(new)
+        if arm is not None:
+            count = len(self.x if table is None else table)
+            return np.full(count, check_choice("arm", arm, ARMS) == "treated")
+        if table is None:
+            return self.observations.treated
+        try:
+            place_of(table, self.coding.treatment)
+        except InputError as error:
+            raise InputError(f"{error} (or pass arm='control' or arm='treated')") from None
+        return self.coding.code_treatment(table)
+
+    def index_of(self, new: Patients | None) -> pd.Index:
+        return pd.Index(self.rows, name="row") if new is None else as_table(new).index
+
+    def check_room(self, columns: int, advice: str = "pass the patients in batches") -> None:
+        if self.size * columns > limits.STORED_VALUES:
+            raise InputError(
+                f"{self.size:,} draws of {columns:,} values pass the limit of "
+                f"{limits.STORED_VALUES:,} in one array; {advice}"
+            )
+
+
+def as_table(patients: Patients) -> pd.DataFrame:
+    if isinstance(patients, pd.DataFrame):
+        return patients
+    try:
+        if isinstance(patients, pd.Series | Mapping):
+            cells: dict[str, Any] = dict(patients)
+            return pd.DataFrame(
+                [cells] if all(map(pd.api.types.is_scalar, cells.values())) else cells
+            )
+    except ValueError as error:
+        raise InputError(f"patients: cannot be made into a table: {error}") from error
+    raise InputError(
+        f"patients: must be a DataFrame with the markers' columns, not {type(patients).__name__}"
+    )
+
+
+def as_names(field: str, names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """One name or several as a tuple, so that "age" is never read as "a", "g", "e"."""
+    if names is None:
+        return ()
+    if isinstance(names, str):
+        return (names,)
+    if not isinstance(names, Iterable):
+        raise InputError(f"{field}: must be a list of column names, not {names!r}")
+    return tuple(sorted(map(str, names)) if isinstance(names, set) else map(str, names))
+
+
+def interval(draws: np.ndarray, level: float) -> np.ndarray:
+    """Equal-tailed limits, (2, columns)."""
+    tail = (1 - check_probability("level", level)) / 2
+    return np.quantile(draws, [tail, 1 - tail], axis=0)

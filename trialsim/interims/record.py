@@ -1,0 +1,183 @@
+"""What an interim's record holds, and how it is sealed against edits and damage."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from trialsim.data.coding import Coding
+from trialsim.errors import InputError
+from trialsim.files import read_json
+from trialsim.spec import Design, LookRules, Mcmc, parse
+
+FORMAT = "trialsim-interim"
+FORMAT_VERSION = 1
+
+Reason = Literal["continue", "efficacy", "futility", "no_subspace", "inconclusive"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Source(_Part):
+    """The data. A DataFrame has no file, so only its analysed values have a hash."""
+
+    file: str | None
+    file_sha256: str | None
+    values_sha256: str
+
+
+class Counts(_Part):
+    """`enrolled` is `analysed` plus `pending`; `dropped` and `other_arms` are further rows."""
+
+    enrolled: int
+    analysed: int
+    pending: int
+    dropped: int
+    other_arms: int
+    treated: int  # of those analysed
+    events: int | None
+    missing: dict[str, int]  # the dropped rows' missing values, by column
+
+
+class Estimate(_Part):
+    """An estimate with its 95% credible interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+class Wording(_Part):
+    """A region as a short rule, and the share of patients whom the two class alike."""
+
+    lines: tuple[str, ...]
+    markers: tuple[str, ...]
+    exact: bool
+    agreement: float
+    note: str
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
+
+class Outcome(_Part):
+    """The decision and its numbers. One that the look did not reach is None."""
+
+    reason: Reason
+    prevalence: float | None
+    prob_efficacy: float | None
+    prob_futility: float | None
+    delta: Estimate | None
+    effects: dict[str, Estimate]
+    inclusion: dict[str, float]
+    selected: tuple[str, ...]
+    subspace: Wording | None
+    eligibility: Wording | None
+
+
+class Checks(_Part):
+    """The chains' convergence, and what changed when the look was repeated with other seeds."""
+
+    repeats: int
+    reasons: dict[str, int]
+    mcse: dict[str, float]
+    reclassified: float | None
+    delta_rhat: float | None
+    delta_ess: float | None
+    effects_rhat: float | None
+    effects_ess: float | None
+
+
+class Roster(_Part):
+    """Who had been enrolled, in the order of the data. It holds no marker's or outcome's value."""
+
+    id_column: str | None
+    id_named: bool  # by the user; otherwise the column was only called id
+    ids: tuple[str, ...] | None
+    baselines: tuple[str, ...]  # a hash of the markers and the arm
+    outcomes: tuple[str, ...]  # a hash, or "" while there is no outcome
+    stages: tuple[int, ...]  # from 1
+    left_out: dict[str, int]  # the stage of each id whose row was not used
+    attribution: str  # how the stages were found
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        columns = (self.baselines, self.outcomes, self.ids or self.stages)
+        if any(len(column) != len(self.stages) for column in columns):
+            raise ValueError("its lists differ in length")
+        return self
+
+
+class Record(_Part):
+    design: Design
+    look: int  # from 1
+    seed: int
+    mcmc: Mcmc
+    software: dict[str, str]
+    previous_look: int | None
+    previous_checksum: str | None
+    data: Source
+    coding: Coding
+    counts: Counts
+    decision: Outcome
+    checks: Checks
+    warnings: tuple[str, ...]
+    patients: Roster
+    # Stage k + 1 admits those inside every region that `stages[k]` lists. The last region is this
+    # look's, and the last stage is the one that follows this look.
+    stages: tuple[tuple[int, ...], ...]
+    regions: tuple[dict[str, Any], ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        places = {place for stage in self.stages for place in stage}
+        if (
+            not 1 <= self.look <= len(self.design.schedule)
+            or len(self.stages) != self.look + 1
+            or not self.regions
+            or not places <= set(range(len(self.regions)))
+            or not set(self.patients.stages) <= set(range(1, self.look + 1))
+        ):
+            raise ValueError("its look, stages and regions do not fit together")
+        return self
+
+    @property
+    def rules(self) -> LookRules:
+        return self.design.rules(self.look - 1)
+
+    @property
+    def may_be_overruled(self) -> bool:
+        futility = self.design.futility
+        return self.decision.reason == "futility" and futility is not None and not futility.binding
+
+    @property
+    def ended(self) -> bool:
+        return self.decision.reason != "continue" and not self.may_be_overruled
+
+
+def seal(record: Record) -> dict[str, Any]:
+    """The content of a record's file."""
+    body = {"format": FORMAT, "format_version": FORMAT_VERSION, **record.model_dump(mode="json")}
+    return {**body, "checksum": _checksum(body)}
+
+
+def read_sealed(path: Path) -> tuple[Record, dict[str, Any]]:
+    """A file's record and its content, once the checksum shows that nothing has changed."""
+    content = read_json(path, FORMAT, FORMAT_VERSION)
+    body = {key: value for key, value in content.items() if key != "checksum"}
+    if content.get("checksum") != _checksum(body):
+        raise InputError(
+            f"{path}: checksum: the record has been edited or damaged since it was saved; restore "
+            "it, or run that look again with the same data and seed"
+        )
+    del body["format"], body["format_version"]
+    return parse(Record, body, path), content
+
+
+def _checksum(body: dict[str, Any]) -> str:
+    text = json.dumps(body, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()

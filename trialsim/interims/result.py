@@ -1,0 +1,123 @@
+"""An interim analysis as users hold it: its numbers, its text and its file."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trialsim.errors import InputError
+from trialsim.files import PathLike, write_json
+from trialsim.interims.record import Counts, Estimate, Record, Wording, read_sealed, seal
+from trialsim.interims.text import interim_sections
+from trialsim.methods.fkbma import Region
+from trialsim.present.sections import as_html, as_text
+from trialsim.spec import Design
+from trialsim.trial import Eligibility
+
+
+class Interim:
+    """One look at a real trial. A probability that the look did not reach is NaN."""
+
+    def __init__(
+        self, record: Record, content: dict[str, Any] | None = None, path: Path | None = None
+    ) -> None:
+        self._record = record
+        self._content = content or seal(record)
+        decision = record.decision
+        self.path = path
+        self.checksum: str = self._content["checksum"]
+        self.design: Design = record.design
+        self.look: int = record.look
+        self.reason: str = decision.reason
+        self.prevalence = _or_nan(decision.prevalence)
+        self.prob_efficacy = _or_nan(decision.prob_efficacy)
+        self.prob_futility = _or_nan(decision.prob_futility)
+        self.mcse: dict[str, float] = dict(record.checks.mcse)
+        self.delta: Estimate | None = decision.delta
+        self.effects: dict[str, Estimate] = dict(decision.effects)
+        self.selected: tuple[str, ...] = decision.selected
+        self.subspace: Wording | None = decision.subspace
+        self.eligibility: Wording | None = decision.eligibility
+        self.counts: Counts = record.counts
+        self.stages: tuple[int, ...] = record.patients.stages
+        self.warnings: tuple[str, ...] = record.warnings
+
+    def pip(self) -> pd.Series:
+        """Inclusion probabilities, indexed "X" for a main term and "X:trt" for an interaction."""
+        return pd.Series(self._record.decision.inclusion, name="pip", dtype=float)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the record. A file that holds anything else is left alone, and is an error."""
+        path = Path(path)
+        if not path.exists():
+            write_json(path, self._content)
+        elif stored_checksum(path) != self.checksum:
+            raise InputError(
+                f"{path}: already exists and is not this record, so it is left as it is; give "
+                "another --out (out=)"
+            )
+        self.path = path
+        return path
+
+    def __str__(self) -> str:
+        return as_text(interim_sections(self._record, self.checksum))
+
+    def _repr_html_(self) -> str:
+        return as_html(interim_sections(self._record, self.checksum))
+
+    def __repr__(self) -> str:
+        return f"<Interim look {self.look} of {len(self.design.schedule)}: {self.reason}>"
+
+
+def load_interim(path: PathLike) -> Interim:
+    """Read the record that `interim` saved, and check that it has not changed since."""
+    return Interim(*read_sealed(Path(path)), Path(path))
+
+
+@dataclass(frozen=True)
+class HeldLook:
+    """A record as the next look and screening use it. `source` names it in messages."""
+
+    record: Record
+    checksum: str
+    source: str
+
+    @cached_property
+    def regions(self) -> tuple[Region, ...]:
+        try:
+            return tuple(Region.from_dict(stored) for stored in self.record.regions)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{self.source}: regions: is damaged ({error})") from error
+
+    @property
+    def history(self) -> list[Eligibility]:
+        """Every stage's eligibility, the one after this look included."""
+        return [
+            Eligibility(tuple(self.regions[place] for place in stage))
+            for stage in self.record.stages
+        ]
+
+
+def held_look(field: str, given: Interim | PathLike) -> HeldLook:
+    if not isinstance(given, Interim | str) and not hasattr(given, "__fspath__"):
+        raise InputError(
+            f"{field}: should be an interim or the path of its record, not {type(given).__name__}"
+        )
+    held = given if isinstance(given, Interim) else load_interim(given)
+    source = str(held.path) if held.path else f"the record of look {held.look}"
+    return HeldLook(held._record, held.checksum, source)
+
+
+def stored_checksum(path: Path) -> str | None:
+    """The checksum of the record at `path`, if a sound one is there."""
+    try:
+        return load_interim(path).checksum
+    except InputError:
+        return None
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value

@@ -1,0 +1,199 @@
+"""Screening candidates against the eligibility that a look decided."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialsim.data.cells import folded, quoted
+from trialsim.data.columns import Column, place_of
+from trialsim.data.levels import code_by
+from trialsim.data.origin import source_of
+from trialsim.data.tables import as_frame
+from trialsim.errors import InputError, warn
+from trialsim.files import PathLike
+from trialsim.interims.coding import with_second_level
+from trialsim.interims.record import Record
+from trialsim.interims.result import Interim, held_look
+from trialsim.interims.screening_table import check_destination, save_table, table_text
+from trialsim.methods.fkbma import Region
+
+
+def screen(
+    record: Interim | PathLike,
+    candidates: pd.DataFrame | PathLike,
+    *,
+    reading: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """The candidates, with `eligible` and `prob_benefit` added; also written to `out` as CSV.
+
+    `eligible` is missing where a missing marker leaves it open. If the trial has stopped nobody is
+    eligible, and `in_subspace` is added. `reading` holds `read_data`'s options for a file.
+    """
+    if out is not None:
+        check_destination(Path(out), candidates)
+    frame, verdicts = screen_candidates(record, candidates, reading)
+    if out is not None:
+        save_table(Path(out), table_text(candidates, reading, frame, verdicts, Path(out)))
+    return frame.assign(**{name: values.array for name, values in verdicts.items()})
+
+
+def screen_candidates(
+    record: Interim | PathLike,
+    candidates: pd.DataFrame | PathLike,
+    reading: Mapping[str, Any] | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The candidates as they were read, and the columns to add, with eligibility first."""
+    look = held_look("record", record)
+    stored, frame = look.record, as_frame(candidates, reading)
+    latest, names = look.regions[-1], stored.design.markers.names
+    regions: tuple[Region, ...]
+    if stored.ended:
+        wording = stored.decision.subspace
+        regions = () if wording is None else (latest,)
+    else:
+        wording, regions = stored.decision.eligibility, look.history[-1].regions
+    required = [names.index(name) for name in (wording.markers if wording else ())]
+    wanted = {marker for region in (*regions, latest) for marker in region.markers}
+    x = _markers(stored, frame, required, sorted(wanted))
+
+    inside, chance = np.full(len(x), np.nan), np.full(len(x), np.nan)
+    for rows, unknown in _by_missing(x):
+        if set(unknown) & set(required):
+            continue
+        filled = np.where(np.isnan(x[rows]), 0.0, x[rows])
+        chance[rows] = _bound(latest, unknown, np.min).probability(filled)
+        # An exact rule shows that the markers which it leaves out change nobody's answer.
+        inside[rows] = _admitted(regions, [] if wording and wording.exact else unknown, filled)
+
+    _warn_of_limits(stored, frame, x, sorted(wanted), inside, chance)
+    flags = pd.array(inside == 1, dtype="boolean")
+    flags[np.isnan(inside)] = pd.NA
+    added = {"eligible": flags, "prob_benefit": chance}
+    if stored.ended:
+        added |= {"eligible": pd.array([False] * len(x), dtype="boolean"), "in_subspace": flags}
+    named = {_free_name(frame, name, stored.look): values for name, values in added.items()}
+    return frame, pd.DataFrame(named)
+
+
+def _markers(
+    record: Record, frame: pd.DataFrame, required: Sequence[int], wanted: Sequence[int]
+) -> np.ndarray:
+    """The design's marker matrix, with NaN for what is missing or was not read."""
+    markers = record.design.markers
+    levels = {marker.name: marker.levels for marker in record.coding.markers}
+    x = np.full((len(frame), len(markers.names)), np.nan)
+    for place in sorted({*required, *wanted}):
+        name = markers.names[place]
+        inputs = markers.inputs_of(name)
+        if place not in required and not all(_has_column(frame, each) for each in inputs):
+            continue
+        columns = {each: _read(Column(frame, each), levels[each]) for each in inputs}
+        values = markers.formulae[name](columns, len(frame)) if name in markers.derived else None
+        complete = ~np.isnan(list(columns.values())).any(axis=0)
+        x[complete, place] = (columns[name] if values is None else values)[complete]
+        sound = np.isin(x[:, place], (0, 1)) if name in markers.binary else np.isfinite(x[:, place])
+        if (wrong := complete & ~sound).any():
+            cause = f"gives the derived marker '{name}' the value {x[wrong, place][0]:g}"
+            raise Column(frame, inputs[0]).error(cause, wrong)
+    return x
+
+
+def _has_column(frame: pd.DataFrame, name: str) -> bool:
+    try:
+        place_of(frame, name)
+    except InputError:
+        # A name that is there twice is an error, which reading the column reports.
+        return name in frame.columns
+    return True
+
+
+def _read(column: Column, levels: Sequence[str] | None) -> np.ndarray:
+    if levels is None:
+        return column.numbers()
+    return code_by(column, column.labels(), with_second_level(column, levels))
+
+
+def _by_missing(x: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
+    """The rows that lack the same markers, and those markers."""
+    groups: dict[bytes, list[int]] = {}
+    for row, gaps in enumerate(np.isnan(x)):
+        groups.setdefault(gaps.tobytes(), []).append(row)
+    for rows in groups.values():
+        yield np.array(rows), np.flatnonzero(np.isnan(x[rows[0]])).tolist()
+
+
+def _admitted(regions: Sequence[Region], unknown: Sequence[int], x: np.ndarray) -> np.ndarray:
+    """1 or 0 where every value of the unknown markers gives that answer, and otherwise NaN."""
+    surely, possibly = np.ones((2, len(x)), dtype=bool)
+    for region in regions:
+        surely &= _bound(region, unknown, np.min).contains(x)
+        possibly &= _bound(region, unknown, np.max).contains(x)
+    return np.where(surely == possibly, surely, np.nan)
+
+
+def _bound(region: Region, unknown: Sequence[int], extreme: Any) -> Region:
+    """The region with each unknown marker at its least or most favourable value in every draw.
+
+    A marker's columns are never negative and sum to at most 1, so its term lies between 0 and its
+    extreme coefficients.
+    """
+    intercepts, start = region.intercepts, region.basis.start
+    for marker in set(unknown) & set(region.markers):
+        coefficients = region.slopes[start[marker] : start[marker + 1]]
+        intercepts = intercepts + extreme(coefficients, axis=0, initial=0)
+    known = tuple(marker for marker in region.markers if marker not in unknown)
+    return replace(region, intercepts=intercepts, markers=known)
+
+
+def _warn_of_limits(
+    record: Record,
+    frame: pd.DataFrame,
+    x: np.ndarray,
+    wanted: Sequence[int],
+    inside: np.ndarray,
+    chance: np.ndarray,
+) -> None:
+    names, source, notes = record.design.markers.names, source_of(frame), []
+    if record.ended:
+        notes.append(
+            f"the trial ended at look {record.look} ({record.decision.reason}), so nobody is "
+            "eligible; in_subspace says who is in its last effective subspace"
+        )
+    elif record.may_be_overruled:
+        notes.append(
+            f"look {record.look} advised a stop for futility; this eligibility applies only if "
+            "that non-binding rule is overruled"
+        )
+
+    def lacking(rows: np.ndarray) -> str:
+        return quoted(names[place] for place in wanted if np.isnan(x[rows, place]).any())
+
+    if (open_ := np.isnan(inside)).any():
+        notes.append(
+            f"{source}: {open_.sum():,} of {len(x):,} candidates cannot be classed, for lack of "
+            f"a marker ({lacking(open_)})"
+        )
+    if (bounded := ~np.isnan(chance) & np.isnan(x[:, list(wanted)]).any(axis=1)).any():
+        notes.append(
+            f"{source}: prob_benefit is a lower bound for {bounded.sum():,} candidates, who lack "
+            f"a marker that the model uses ({lacking(bounded)})"
+        )
+    for note in notes:
+        warn(note)
+
+
+def _free_name(frame: pd.DataFrame, name: str, look: int) -> str:
+    """The candidates' own columns keep their names, so one of ours gives way."""
+    taken = {folded(str(column)) for column in frame.columns}
+    free = name
+    while free in taken:
+        free = f"{name}_look_{look}" if free == name else free + "_"
+    if free != name:
+        note = f"{source_of(frame)}: already has a column '{name}', so the new one is '{free}'"
+        warn(note)
+    return free

@@ -1,0 +1,224 @@
+"""A decision's numbers on the scales that users read, and how far they can be trusted."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from trialsim.data.coding import Coding
+from trialsim.fitting.diagnostics import blocks, diagnose_columns
+from trialsim.interims.record import Checks, Counts, Estimate, Outcome, Wording
+from trialsim.rules import RuleMarker, describe_region
+from trialsim.spec import Design, LookRules
+from trialsim.trial import Decision, Eligibility, LookData, decide
+
+# Looser than a fit's limits, since repeating the look measures the decision's stability directly.
+RHAT_LIMIT = 1.05
+ESS_LIMIT = 100
+CLOSE_ERRORS = 3
+RECLASSIFIED_LIMIT = 0.05
+_CHECKED_PATIENTS = 200
+_LONGER = "run longer chains, as with --iter 4000 --chains 4 (mcmc=)"
+
+
+def summarise(design: Design, coding: Coding, data: LookData, decision: Decision) -> Outcome:
+    delta = None
+    if decision.delta is not None:
+        lower, upper = decision.delta.interval()
+        delta = Estimate(estimate=decision.delta.mean, lower=lower, upper=upper)
+    subspace = eligibility = None
+    if decision.region is not None:
+        subspace = _in_words(decision.region.contains, design, coding, data, decision)
+    regions = decision.eligibility.regions
+    if len(regions) == 1 and regions[0] is decision.region:
+        eligibility = subspace
+    elif not decision.rules.final:
+        eligibility = _in_words(decision.eligibility.admits, design, coding, data, decision)
+    non_binding = design.futility is not None and not design.futility.binding
+    enrols = decision.reason == "continue" or (decision.reason == "futility" and non_binding)
+    return Outcome(
+        reason=decision.reason,  # type: ignore[arg-type]
+        prevalence=_finite(decision.prevalence),
+        prob_efficacy=_finite(decision.prob_efficacy),
+        prob_futility=_finite(decision.prob_futility),
+        delta=delta,
+        effects={} if delta is None else _effects(design, data, decision, delta),
+        inclusion=decision.inclusion,
+        selected=decision.selected,
+        subspace=subspace,
+        eligibility=eligibility if enrols else None,
+    )
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _in_words(
+    contains: Callable[[np.ndarray], np.ndarray],
+    design: Design,
+    coding: Coding,
+    data: LookData,
+    decision: Decision,
+) -> Wording:
+    levels: dict[str, Sequence[str] | None] = dict.fromkeys(design.markers.binary, ("0", "1"))
+    levels |= {marker.name: marker.levels for marker in coding.markers}
+    markers = [RuleMarker(name, levels.get(name)) for name in design.markers.names]
+    weights = decision.weights if decision.weights.any() else None
+    rule = describe_region(contains, markers, data.markers, weights)
+    return Wording(
+        lines=rule.lines,
+        markers=rule.markers,
+        exact=rule.exact,
+        agreement=rule.agreement,
+        note=rule.note,
+    )
+
+
+def _effects(
+    design: Design, data: LookData, decision: Decision, delta: Estimate
+) -> dict[str, Estimate]:
+    """Treated against control in the subspace, whichever way is benefit."""
+    family, sign = design.outcome.type, design.outcome.sign
+    values = [sign * delta.estimate, *sorted((sign * delta.lower, sign * delta.upper))]
+    if family == "continuous":
+        return {"difference": _estimate(values)}
+    ratio = _estimate(np.exp(np.minimum(values, 700)).tolist())
+    if family == "survival":
+        return {"hazard_ratio": ratio}
+    posterior, weights = decision.posterior, decision.weights * decision.inside
+    markers, shares = data.markers[weights > 0], weights[weights > 0] / weights.sum()
+    draws = np.zeros(posterior.chains * posterior.draws)
+    for block in blocks(len(markers), len(draws)):
+        control = posterior.control(markers[block])
+        draws += (expit(control + posterior.effect(markers[block])) - expit(control)) @ shares[
+            block
+        ]
+    risk = _estimate([draws.mean(), *np.quantile(draws, [0.025, 0.975])])
+    return {"odds_ratio": ratio, "risk_difference": risk}
+
+
+def _estimate(values: Sequence[float]) -> Estimate:
+    return Estimate(estimate=values[0], lower=values[1], upper=values[2])
+
+
+def check_chains(
+    design: Design,
+    look: int,
+    data: LookData,
+    history: Sequence[Eligibility],
+    seed: int,
+    decision: Decision,
+    repeats: int,
+) -> Checks:
+    """Diagnose the chains, and repeat the look with the next seeds to measure Monte Carlo error."""
+    names = ("prevalence", "prob_efficacy", "prob_futility")
+    values = {name: [getattr(decision, name)] for name in names}
+    reasons: Counter[str] = Counter()
+    moved = []
+    for step in range(1, repeats + 1):
+        other = decide(design, look, data, history, seed + step)
+        reasons[other.reason] += 1
+        moved.append(float(np.mean(other.inside != decision.inside)))
+        for name in names:
+            values[name].append(getattr(other, name))
+    finite = {name: [v for v in found if math.isfinite(v)] for name, found in values.items()}
+
+    posterior = decision.posterior
+    markers = np.unique(data.markers, axis=0) if data.markers.size else data.markers[:1]
+    markers = markers[:: math.ceil(len(markers) / _CHECKED_PATIENTS)]
+    table = diagnose_columns(
+        lambda block: posterior.effect(markers[block]),
+        len(markers),
+        posterior.chains * posterior.draws,
+        posterior.chains,
+    )
+    delta = decision.delta
+    return Checks(
+        repeats=repeats,
+        reasons=dict(reasons),
+        mcse={name: float(np.std(v, ddof=1)) for name, v in finite.items() if len(v) > 1},
+        reclassified=float(np.mean(moved)) if moved and decision.region is not None else None,
+        delta_rhat=None if delta is None else _finite(delta.rhat),
+        delta_ess=None if delta is None else _finite(delta.ess),
+        effects_rhat=_finite(table["rhat"].max()),
+        effects_ess=_finite(table["ess_bulk"].min()),
+    )
+
+
+def chain_warnings(checks: Checks, outcome: Outcome, rules: LookRules) -> Iterator[str]:
+    others = {reason: n for reason, n in checks.reasons.items() if reason != outcome.reason}
+    if others:
+        yield (
+            f"the decision depends on the seed: {sum(others.values())} of {checks.repeats} other "
+            f"seeds give {' or '.join(others)} in place of {outcome.reason}; {_LONGER}"
+        )
+    elif close := _close_calls(checks, outcome, rules):
+        yield (
+            f"the decision could differ with another seed: {' and '.join(close)} is within "
+            f"{CLOSE_ERRORS} Monte Carlo errors of its threshold; {_LONGER}"
+        )
+    if (checks.reclassified or 0) > RECLASSIFIED_LIMIT:
+        yield (
+            f"the subspace depends on the seed: another one moves {checks.reclassified:.0%} of the "
+            f"patients in or out, on average; {_LONGER}"
+        )
+    rhat = max(checks.delta_rhat or 0, checks.effects_rhat or 0)
+    ess = min(checks.delta_ess or math.inf, checks.effects_ess or math.inf)
+    faults = []
+    if checks.effects_rhat is None:
+        faults.append("they are too short to check, or never moved")
+    if rhat > RHAT_LIMIT:
+        faults.append(f"R-hat reaches {rhat:.3f} (it should be at most {RHAT_LIMIT})")
+    if ess < ESS_LIMIT:
+        faults.append(
+            f"the effective sample size falls to {int(ess)} (it should reach {ESS_LIMIT})"
+        )
+    if faults:
+        yield f"the chains may not have converged: {' and '.join(faults)}; {_LONGER}"
+
+
+def _close_calls(checks: Checks, outcome: Outcome, rules: LookRules) -> list[str]:
+    thresholds = {
+        "prevalence": ("the prevalence", None if rules.alpha is None else rules.min_prevalence),
+        "prob_efficacy": ("the probability of efficacy", rules.efficacy_probability),
+        "prob_futility": (
+            "the probability of futility",
+            None if rules.final or outcome.reason == "efficacy" else rules.futility_probability,
+        ),
+    }
+    return [
+        label
+        for name, (label, threshold) in thresholds.items()
+        if rules.stop
+        and threshold is not None
+        and threshold < 1
+        and (value := getattr(outcome, name)) is not None
+        and abs(value - threshold) < CLOSE_ERRORS * checks.mcse.get(name, 0)
+    ]
+
+
+def data_warnings(design: Design, look: int, data: LookData, counts: Counts) -> Iterator[str]:
+    """Where the data are not what the design was simulated with."""
+    planned = design.schedule[look]
+    for target, found, what in (
+        (planned.patients, counts.analysed, "patients with an outcome"),
+        (planned.events, counts.events, "events"),
+    ):
+        if target is not None and found != target:
+            yield (
+                f"the design holds look {look + 1} at {target:,} {what} and the data have "
+                f"{found:,}; its error rates were simulated for the planned number"
+            )
+    seen = data.analysed()
+    if counts.analysed < 2:
+        return
+    if counts.treated in (0, counts.analysed):
+        yield "every patient with an outcome is in one arm, so the effect comes from the prior"
+    if seen.event is None and np.ptp(seen.outcome) == 0:
+        yield "every patient has the same outcome"
+    for name, values in zip(design.markers.names, seen.markers.T, strict=True):
+        if np.ptp(values) == 0:
+            yield f"marker '{name}' is the same for every patient analysed"

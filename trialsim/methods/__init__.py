@@ -1,0 +1,1 @@
+"""The analyses that turn a look's data into evidence."""

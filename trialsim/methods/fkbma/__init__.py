@@ -1,0 +1,20 @@
+"""Free-knot Bayesian model averaging (Maleyeff, Golchi, Moodie and Hudson, 2024)."""
+
+from trialsim.methods.fkbma.average import AverageBenefit
+from trialsim.methods.fkbma.definition import Marker, Model, Observations
+from trialsim.methods.fkbma.posterior import Posterior
+from trialsim.methods.fkbma.region import Region
+from trialsim.methods.fkbma.sampling import compile_kernels, sample_posterior
+from trialsim.methods.fkbma.space import Term
+
+__all__ = [
+    "AverageBenefit",
+    "Marker",
+    "Model",
+    "Observations",
+    "Posterior",
+    "Region",
+    "Term",
+    "compile_kernels",
+    "sample_posterior",
+]

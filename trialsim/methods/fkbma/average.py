@@ -1,0 +1,185 @@
+"""The posterior of an average effect, with tail areas finer than counting draws could give."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from scipy.special import ndtr, ndtri
+
+from trialsim.methods.fkbma.kernels.tails import mixture_quantile, split_convergence
+
+
+class Distribution(Protocol):
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation."""
+
+    def below(self, x: float) -> float: ...
+
+    def above(self, x: float) -> float: ...
+
+    def quantile(self, chance: float) -> float: ...
+
+
+@dataclass(frozen=True)
+class NormalMixture:
+    """One normal distribution for each draw."""
+
+    means: np.ndarray
+    sds: np.ndarray
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        count = len(self.means)
+        mean = float(self.means.sum()) / count
+        deviations = self.means - mean
+        return mean, math.sqrt((deviations @ deviations + self.sds @ self.sds) / count)
+
+    def below(self, x: float) -> float:
+        return float(ndtr((x - self.means) / self.sds).sum()) / len(self.means)
+
+    def above(self, x: float) -> float:
+        return float(ndtr((self.means - x) / self.sds).sum()) / len(self.means)
+
+    def quantile(self, chance: float) -> float:
+        mean, sd = self.moments
+        return mixture_quantile(self.means, self.sds, chance, mean + sd * ndtri(chance), sd)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The draws themselves."""
+
+    values: np.ndarray
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        return float(self.values.mean()), float(self.values.std())
+
+    def below(self, x: float) -> float:
+        return float(np.mean(self.values < x))
+
+    def above(self, x: float) -> float:
+        return float(np.mean(self.values > x))
+
+    def quantile(self, chance: float) -> float:
+        return float(np.quantile(self.values, chance))
+
+
+_REACH = 7.0
+NODES = _REACH * chebpts1(9)
+_GRID = np.linspace(-_REACH, _REACH, 281)
+_TO_SERIES = np.linalg.inv(chebvander(NODES / _REACH, len(NODES) - 1))
+_TO_GRID = chebvander(_GRID / _REACH, len(NODES) - 1)
+
+
+def _integrate(log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance at each point of the grid, and the distribution function there."""
+    chances = np.exp(log_density - log_density.max(axis=-1, keepdims=True))
+    chances /= chances.sum(axis=-1, keepdims=True)
+    return chances, chances.cumsum(axis=-1) - 0.5 * chances
+
+
+_NORMAL_CDF = _integrate(-0.5 * _GRID**2)[1]
+
+
+@dataclass(frozen=True)
+class CorrectedMixture:
+    """A mixture of approximating normals, plus the mean error of those in a sample of draws.
+
+    The sampled draws' exact conditional distributions come from quadrature, so the sum is a
+    consistent estimate however poor the approximation.
+    """
+
+    mixture: NormalMixture
+    sampled: NormalMixture
+    errors: np.ndarray  # exact less approximate distribution function, at standard scores
+    moments: tuple[float, float]
+
+    @classmethod
+    def from_excess(
+        cls, mixture: NormalMixture, sample: np.ndarray, excess: np.ndarray
+    ) -> "CorrectedMixture | None":
+        """None where the quadrature cannot be trusted, as with separation or hardly any events."""
+        if not np.isfinite(excess).all():
+            return None
+        series = (excess - excess[:, :1]) @ _TO_SERIES.T
+        chances, cdf = _integrate(series @ _TO_GRID.T - 0.5 * _GRID**2)
+        if np.abs(series[:, -2:]).max() > 0.05 or chances[:, [0, -1]].max() > 1e-5:
+            return None
+        means, sds = mixture.means[sample], mixture.sds[sample]
+        rough_mean, rough_sd = mixture.moments
+        shifts = sds * (chances @ _GRID)
+        widening = sds**2 * (chances @ _GRID**2 - 1) + 2 * (means - rough_mean) * shifts
+        variance = rough_sd**2 + widening.mean() - shifts.mean() ** 2
+        moments = rough_mean + float(shifts.mean()), math.sqrt(max(variance, 0.0))
+        return cls(mixture, NormalMixture(means, sds), cdf - _NORMAL_CDF, moments)
+
+    def _error(self, x: float) -> float:
+        scores = (x - self.sampled.means) / self.sampled.sds
+        places = np.clip((scores + _REACH) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.000001)
+        left, rows = places.astype(np.int64), np.arange(len(places))
+        before, after = self.errors[rows, left], self.errors[rows, left + 1]
+        return float((before + (places - left) * (after - before)).sum()) / len(places)
+
+    def below(self, x: float) -> float:
+        return min(max(self.mixture.below(x) + self._error(x), 0.0), 1.0)
+
+    def above(self, x: float) -> float:
+        return min(max(self.mixture.above(x) - self._error(x), 0.0), 1.0)
+
+    def quantile(self, chance: float) -> float:
+        mean, sd = self.moments
+        low, high, x = -math.inf, math.inf, mean + sd * ndtri(chance)
+        for _ in range(100):
+            below = self.below(x)
+            low, high = (x, high) if below < chance else (low, x)
+            step = sd * min(max(ndtri(chance) - ndtri(below), -1.0), 1.0)
+            if abs(step) < 1e-3 * sd or high - low < 1e-3 * sd:
+                break
+            x = x + step if low < x + step < high else (low + high) / 2
+        return float(x)
+
+
+@dataclass(frozen=True)
+class AverageBenefit:
+    """Delta: the weighted mean benefit over some patients."""
+
+    distribution: Distribution
+    values: np.ndarray  # chains x draws
+
+    @property
+    def mean(self) -> float:
+        return self.distribution.moments[0]
+
+    @property
+    def sd(self) -> float:
+        return self.distribution.moments[1]
+
+    def prob_above(self, margin: float) -> float:
+        return self.distribution.above(margin)
+
+    def prob_below(self, margin: float) -> float:
+        return self.distribution.below(margin)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        tail = (1 - level) / 2
+        return self.distribution.quantile(tail), self.distribution.quantile(1 - tail)
+
+    @cached_property
+    def _convergence(self) -> tuple[float, float]:
+        half = self.values.shape[1] // 2
+        if half < 2:
+            return math.nan, math.nan
+        return split_convergence(self.values[:, : 2 * half].reshape(-1, half).copy())
+
+    @property
+    def rhat(self) -> float:
+        return self._convergence[0]
+
+    @property
+    def ess(self) -> float:
+        return self._convergence[1]

@@ -1,0 +1,114 @@
+"""The effective subspace: the patients who probably benefit."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from trialsim.methods.fkbma.basis import Basis
+from trialsim.methods.fkbma.kernels.tails import BLOCK, sum_tail_areas
+
+_NEVER = -1e30
+
+
+@dataclass(frozen=True)
+class Region:
+    """{x : P(benefit(x) > margin) > 1 - alpha}.
+
+    In each draw that chance is the normal distribution function at intercept + slopes'basis(x).
+    Draws with no interaction give everyone the same chance, so only their sum is kept.
+    """
+
+    basis: Basis
+    alpha: float
+    draws: int
+    flat_sum: float
+    markers: tuple[int, ...]  # those with an interaction in any draw
+    varying: int  # draws with an interaction
+    intercepts: np.ndarray
+    slopes: np.ndarray  # basis columns x draws
+
+    @classmethod
+    def from_scores(
+        cls,
+        basis: Basis,
+        alpha: float,
+        markers: tuple[int, ...],
+        flat_scores: np.ndarray,
+        intercepts: np.ndarray,
+        columns: np.ndarray,
+        slopes: np.ndarray,
+    ) -> "Region":
+        flat_sum, varying = float(ndtr(flat_scores).sum()), len(intercepts)
+        padded = _padded(basis, intercepts, columns, slopes)
+        return cls(basis, alpha, len(flat_scores) + varying, flat_sum, markers, varying, *padded)
+
+    def probability(self, markers: np.ndarray) -> np.ndarray:
+        return np.minimum((self.flat_sum + self._sums(markers, math.nan)) / self.draws, 1.0)
+
+    def contains(self, markers: np.ndarray) -> np.ndarray:
+        if self.all_or_none is not None:
+            return np.full(len(markers), self.all_or_none)
+        return self._sums(markers, self._needed) > self._needed
+
+    @property
+    def all_or_none(self) -> bool | None:
+        """Everyone's answer, if the draws with an interaction are too few to change anyone's."""
+        return None if 0 <= self._needed <= self.varying else self._needed < 0
+
+    @property
+    def _needed(self) -> float:
+        # The allowance keeps a count of draws that equals the threshold from passing by rounding.
+        return (1 - self.alpha) * self.draws - self.flat_sum + 1e-9
+
+    def _sums(self, markers: np.ndarray, threshold: float) -> np.ndarray:
+        columns, values = self.basis.sparse(markers, self.markers)
+        scores, sums = np.empty(BLOCK, dtype=np.float32), np.empty(len(columns))
+        sum_tail_areas(
+            self.intercepts, self.slopes, self.varying, columns, values, threshold, scores, sums
+        )
+        return sums
+
+    def to_dict(self) -> dict[str, Any]:
+        columns = np.flatnonzero(self.slopes.any(axis=1))
+        return {
+            "basis": self.basis.to_dict(),
+            "alpha": self.alpha,
+            "draws": self.draws,
+            "flat_sum": self.flat_sum,
+            "markers": list(self.markers),
+            "intercepts": self.intercepts[: self.varying].tolist(),
+            "columns": columns.tolist(),
+            "slopes": self.slopes[columns, : self.varying].tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Region":
+        basis, markers = Basis(**stored["basis"]), tuple(stored["markers"])
+        if not set(markers) <= set(range(len(basis.levels))):
+            raise ValueError("the subspace names a marker that its basis lacks")
+        intercepts, columns = np.array(stored["intercepts"]), np.array(stored["columns"], int)
+        slopes = np.array(stored["slopes"]).reshape(len(columns), len(intercepts))
+        return cls(
+            basis,
+            stored["alpha"],
+            stored["draws"],
+            stored["flat_sum"],
+            markers,
+            len(intercepts),
+            *_padded(basis, intercepts, columns, slopes),
+        )
+
+
+def _padded(
+    basis: Basis, intercepts: np.ndarray, columns: np.ndarray, slopes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count = len(intercepts)
+    length = math.ceil(count / BLOCK) * BLOCK
+    all_intercepts = np.full(length, _NEVER, dtype=np.float32)
+    all_slopes = np.zeros((basis.width, length), dtype=np.float32)
+    all_intercepts[:count] = intercepts
+    all_slopes[columns, :count] = slopes
+    return all_intercepts, all_slopes

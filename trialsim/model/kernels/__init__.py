@@ -1,1 +1,0 @@
-"""The compiled code. Nothing here imports from outside this folder, whose hash names the cache."""

@@ -1,0 +1,1 @@
+"""Numbers, tables and figure style, as every output shows them."""

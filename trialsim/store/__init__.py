@@ -1,0 +1,1 @@
+"""Results on disk: folders, their manifests, batches and locks."""

@@ -1,0 +1,69 @@
+"""What the folders of runs and of tuning jobs share: a JSON file that owns each, and a lock."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+
+from trialsim.errors import InputError
+from trialsim.files import LITTER, read_json
+
+LOCK = ".lock"
+
+Stored = TypeVar("Stored", bound=BaseModel)
+
+
+def read_owner(model: type[Stored], file: Path, kind: str, version: int) -> Stored:
+    """Read the file that makes its folder one of a `kind`, such as "results"."""
+    if not file.is_file():
+        cause = f"it has no {file.name}" if file.parent.exists() else "it does not exist"
+        raise InputError(f"{file.parent}: is not a {kind} folder: {cause}")
+    try:
+        return model.model_validate(read_json(file, f"trialsim-{kind}", version))
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = ".".join(map(str, first["loc"]))
+        raise InputError(f"{file}: {field}: is damaged ({first['msg']})") from None
+
+
+def is_owned(file: Path, kind: str, harmless: Collection[str] = ()) -> bool:
+    """Whether `file` already owns its folder. One that is neither owned nor free is refused."""
+    folder = file.parent
+    if not folder.exists():
+        return False
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is a file, not a {kind} folder; use a new or empty folder")
+    names = sorted(entry.name for entry in folder.iterdir())
+    if file.name in names:
+        return True
+    for name in names:
+        if name not in (LOCK, *LITTER, *harmless) and not name.startswith(f".{file.name}."):
+            raise InputError(
+                f"{folder}: is not a {kind} folder and is not empty (it holds '{name}'); "
+                "use a new or empty folder"
+            )
+    return False
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Make the folder if need be, and keep other runs out of it."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (NotADirectoryError, FileExistsError):
+        raise InputError(f"{path}: cannot be a folder: part of the path is a file") from None
+    # The operating system holds the lock, so it ends with the process, however that ends.
+    lock = FileLock(path / LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is writing to this folder; wait for it, or use another folder"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

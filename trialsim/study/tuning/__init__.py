@@ -1,1 +1,0 @@
-"""What `calibrate`, `search` and `sweep` are built from."""

@@ -1,0 +1,1 @@
+"""Calibrating, searching over and sweeping designs."""

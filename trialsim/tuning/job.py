@@ -1,0 +1,143 @@
+"""The folder of a calibration, search or sweep: whose it is, and whether it is finished."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import BaseModel
+
+from trialsim.engine.failures import resume_note
+from trialsim.errors import InputError
+from trialsim.files import PARTIAL_SUFFIX, PathLike, write_json
+from trialsim.software import SIMULATION_LIBRARIES, software_versions
+from trialsim.store.ownership import is_owned, locked, read_owner
+from trialsim.version import NUMERICS
+
+FORMAT_VERSION = 1
+
+Writers = Mapping[str, Callable[[Path], None]]
+
+
+class Record(BaseModel):
+    """A job's JSON file. It is written first with no result, to say whose the folder is."""
+
+    kind: ClassVar[str]
+
+    numerics: int
+    software: dict[str, str]
+    inputs: Any
+    result: Any = None
+
+    @classmethod
+    def new(cls, inputs: BaseModel) -> Self:
+        software = software_versions(SIMULATION_LIBRARIES)
+        return cls(numerics=NUMERICS, software=software, inputs=inputs)
+
+    @classmethod
+    def file(cls, folder: Path) -> Path:
+        return folder / f"{cls.kind}.json"
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        return read_owner(cls, cls.file(folder), cls.kind, FORMAT_VERSION)
+
+    @classmethod
+    def read_finished(cls, folder: Path) -> Self:
+        record = cls.read(folder)
+        if record.result is None:
+            raise InputError(
+                f"{folder}: the {cls.kind} is unfinished; repeat its command to finish it"
+            )
+        return record
+
+    def write(self, folder: Path) -> None:
+        heading = {"format": f"trialsim-{self.kind}", "format_version": FORMAT_VERSION}
+        write_json(self.file(folder), heading | self.model_dump(mode="json"))
+
+
+R = TypeVar("R", bound=Record)
+
+
+def run_job(
+    asked: R,
+    out: PathLike | None,
+    work: Callable[[Path], BaseModel],
+    writers: Callable[[R, Path], Writers],
+) -> R:
+    """Do or resume `work` in the folder, then write the job's files, and its record last."""
+    with _folder(out) as path, _claim(path, asked) as record:
+        finished = record.result is not None
+        if not finished:
+            record.result = work(path)
+        if out is not None:
+            for name, write in writers(record, path).items():
+                # The files of a finished job may since have been edited, and are left alone.
+                if not (finished and (path / name).exists()):
+                    write(path / name)
+            if not finished:
+                record.write(path)
+    return record
+
+
+@contextmanager
+def _folder(out: PathLike | None) -> Iterator[Path]:
+    if out is not None:
+        yield Path(out)
+        return
+    path = Path(tempfile.mkdtemp(prefix="trialsim-"))
+    try:
+        yield path
+    except KeyboardInterrupt as interrupt:
+        interrupt.__notes__ = [resume_note(None)]
+        shutil.rmtree(path, ignore_errors=True)
+        raise
+    # After an error the folder stays, since the message may say how to replay a trial in it.
+    shutil.rmtree(path, ignore_errors=True)
+
+
+@contextmanager
+def _claim(path: Path, asked: R) -> Iterator[R]:
+    """Hold the folder for one job. A folder that is refused is not touched."""
+    _admit(path, asked)
+    with locked(path):
+        try:
+            stored = _admit(path, asked)
+            for partial in path.glob(f".*{PARTIAL_SUFFIX}"):
+                partial.unlink()
+            if stored is None:
+                asked.write(path)
+            yield stored or asked
+        except KeyboardInterrupt as interrupt:
+            interrupt.__notes__ = [resume_note(path)]
+            raise
+
+
+def _admit(path: Path, asked: R) -> R | None:
+    """The record of the same job, begun earlier; None if the folder is free."""
+    if not is_owned(asked.file(path), asked.kind):
+        return None
+    stored = asked.read(path)
+    before, now = (record.inputs.model_dump(mode="json") for record in (stored, asked))
+    if before != now:
+        raise InputError(
+            f"{path}: holds a {asked.kind} with other inputs ({_difference(before, now)}); "
+            "use another folder"
+        )
+    if stored.numerics != asked.numerics:
+        raise InputError(
+            f"{path}: numerics: was made by trialsim {stored.software.get('trialsim')}, and this "
+            "trialsim gives other numbers; use that version or another folder"
+        )
+    return stored
+
+
+def _difference(before: Any, now: Any, key: str = "") -> str:
+    if isinstance(before, dict) and isinstance(now, dict) and before.keys() == now.keys():
+        name = next(name for name in before if before[name] != now[name])
+        return _difference(before[name], now[name], f"{key}.{name}" if key else name)
+    if isinstance(before, dict | list) or isinstance(now, dict | list):
+        return f"the {key} given is not the one stored"
+    return f"{key} was {before!r}, not {now!r}"

@@ -1,0 +1,291 @@
+"""A finished search: what is stored, and the object that users get."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import pandas as pd
+from pydantic import BaseModel
+
+from trialsim.files import write_csv
+from trialsim.present.terminal import align, command_line, printable
+from trialsim.spec import Design, Scenario, parse, save_spec
+from trialsim.tuning.calibration import Calibration, CalibrationRecord
+from trialsim.tuning.job import Record, Writers
+from trialsim.tuning.ranges import show_value
+from trialsim.tuning.sentences import paragraphs, show_setting
+from trialsim.tuning.stored_summary import Row
+from trialsim.tuning.thresholds import Setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCORES = ("type_1_error", "power", "generalized_power", "expected_size", "maximum_size")
+
+_SHOWN_CANDIDATES = 20
+_FRESH = {
+    "success": "power",
+    "generalized_power": "generalised power",
+    "sample_size": "expected size",
+}
+
+
+class Inputs(BaseModel):
+    vary: dict[str, list[Any]]
+    # The order of the keys numbers the candidates, and a comparison of mappings would ignore it.
+    order: list[str]
+    objective: Literal["power", "generalized_power", "size"]
+    across: Literal["worst", "mean"]
+    power: float | None
+    size: Literal["maximum", "expected"]
+    target: float
+    shape: str | None
+    precision: float
+    criterion: str
+    trials: int
+    final_trials: int
+    seed: int
+    design: dict[str, Any]
+    nulls: dict[str, dict[str, Any]]
+    alternatives: dict[str, dict[str, Any]]
+
+    @property
+    def measure(self) -> str:
+        """The kind of power by which candidates are judged."""
+        return "generalized_power" if self.objective == "generalized_power" else "power"
+
+
+class Candidate(BaseModel):
+    number: int
+    values: dict[str, Any]
+    status: Literal["winner", "scored", "invalid", "out_of_reach"] = "scored"
+    problem: str = ""
+    threshold: Setting | None = None
+    scores: dict[str, float] = {}
+
+
+class Result(BaseModel):
+    candidates: list[Candidate]
+    calibration: CalibrationRecord | None = None
+    fresh_seed: int | None = None
+    fresh: list[Row] = []
+
+
+class SearchRecord(Record):
+    kind: ClassVar[str] = "search"
+
+    inputs: Inputs
+    result: Result | None = None
+
+
+def ranked(candidates: list[Candidate], inputs: Inputs) -> list[Candidate]:
+    """The scored candidates, best first. Of two that are as good, the smaller trial is better."""
+
+    def merit(candidate: Candidate) -> tuple[float, ...]:
+        scores = candidate.scores
+        by_power = (-scores[inputs.measure], scores["expected_size"])
+        if inputs.power is None:
+            return by_power
+        if scores["power"] < inputs.power:
+            return (1, *by_power)
+        return (0, scores[f"{inputs.size}_size"], *by_power)
+
+    return sorted((candidate for candidate in candidates if candidate.scores), key=merit)
+
+
+class Search:
+    """Every candidate's scores, and the winner, calibrated and then judged on fresh trials."""
+
+    def __init__(
+        self, record: SearchRecord, path: Path | None, designs: Mapping[int, Design] | None = None
+    ) -> None:
+        """`designs` are the candidates as the user wrote them, without their defaults."""
+        assert record.result is not None
+        self._inputs, self._result = inputs, result = record.inputs, record.result
+        self.path = path
+        self.software = record.software
+        self.seed, self.target, self.objective = inputs.seed, inputs.target, inputs.objective
+        self.varied = tuple(inputs.order)
+        self._ranked = ranked(result.candidates, inputs)
+        self.winner: dict[str, Any] | None = None
+        self.calibration: Calibration | None = None
+        if result.calibration is not None:
+            best = self._ranked[0]
+            self.winner = dict(best.values)
+            written = (designs or {}).get(best.number)
+            self.calibration = Calibration(
+                result.calibration, path and path / "calibration", written
+            )
+        self.design = None if self.calibration is None else self.calibration.design
+        self.met = self.design is not None
+
+    @cached_property
+    def original(self) -> Design:
+        return parse(Design, self._inputs.design, "search.json")
+
+    @cached_property
+    def alternatives(self) -> dict[str, Scenario]:
+        stored = self._inputs.alternatives
+        return {name: parse(Scenario, stored[name], "search.json") for name in stored}
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row for each combination of values. The winner's scores flatter it: see `fresh`."""
+        rows = [
+            {
+                "candidate": candidate.number,
+                **{key: show_value(value) for key, value in candidate.values.items()},
+                "status": candidate.status,
+                "threshold": show_setting(candidate.threshold) if candidate.threshold else "",
+                **{score: candidate.scores.get(score, float("nan")) for score in SCORES},
+                "problem": candidate.problem,
+            }
+            for candidate in self._result.candidates
+        ]
+        return pd.DataFrame(rows)
+
+    @property
+    def fresh(self) -> pd.DataFrame:
+        """The winner under each alternative, on trials that played no part in choosing it."""
+        return Row.table(self._result.fresh).drop(columns="design")
+
+    @property
+    def method(self) -> str:
+        """How the winner was chosen, in sentences for a protocol."""
+        inputs = self._inputs
+        return (
+            f"{len(self._result.candidates):,} candidate designs were made by varying "
+            f"{', '.join(self.varied)}. Each one's efficacy threshold was tuned to the same "
+            f"estimated type I error on {inputs.trials:,} trials under each null, and it was "
+            f"scored on {inputs.trials:,} trials under each alternative. All candidates met the "
+            f"same patients. The aim was {self._goal}. Only the winner was then calibrated in "
+            "full, and its power was estimated on fresh trials."
+        )
+
+    @property
+    def verdict(self) -> str:
+        if not self._ranked:
+            return f"No candidate can hold the type I error to {self.target:g}."
+        best = self._ranked[0]
+        values = ", ".join(f"{key} = {show_value(value)}" for key, value in best.values.items())
+        if self.calibration is None:
+            return (
+                f"No candidate reaches a power of {self._inputs.power:g}. The highest is "
+                f"{best.scores['power']:.3f}, with {values}."
+            )
+        return f"Candidate {best.number} has {self._goal}: {values}. {self.calibration.verdict}"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found = list(self.calibration.notes) if self.calibration else []
+        powers = [row.estimate or 0.0 for row in self._result.fresh if row.metric == "success"]
+        if powers and (needed := self._inputs.power) is not None:
+            power = min(powers) if self._inputs.across == "worst" else sum(powers) / len(powers)
+            if power < needed:
+                found.append(
+                    f"On fresh trials the winner's power is {power:.3f}, short of the {needed:g} "
+                    "asked for. Search with more trials, or take the next larger candidate."
+                )
+        if problems := [c for c in self._result.candidates if c.problem]:
+            found.append(
+                f"{len(problems):,} of {len(self._result.candidates):,} candidates could not be "
+                f"scored; candidates.csv says why. Candidate {problems[0].number}: "
+                f"{problems[0].problem}."
+            )
+        return tuple(found)
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this search, with each spec in a file of its name."""
+        nulls, alternatives = (
+            [f"{name}.yaml" for name in names]
+            for names in (self._inputs.nulls, self._inputs.alternatives)
+        )
+        words = search_words(self, f"{self.original.name}.yaml", nulls, alternatives)
+        return command_line(*words, "--out", "search")
+
+    def figure(self) -> "Figure":
+        """Each candidate's power against its expected size."""
+        from trialsim.tuning.figures import search_figure
+
+        inputs = self._inputs
+        label = self._power_words.capitalize()
+        return search_figure(self.candidates, self.varied, inputs.measure, label, inputs.power)
+
+    def __str__(self) -> str:
+        lines = [printable(f"Search from '{self._inputs.design['name']}' (seed {self.seed})")]
+        if self._ranked:
+            lines += ["", *self._candidate_lines()]
+        lines += paragraphs([self.verdict])
+        if self._result.fresh:
+            lines += ["", *self._fresh_lines()]
+        return "\n".join(lines + paragraphs(self.notes))
+
+    def __repr__(self) -> str:
+        return f"<Search of {len(self._result.candidates):,} candidates: winner {self.winner}>"
+
+    @property
+    def _power_words(self) -> str:
+        kind = "power" if self._inputs.measure == "power" else "generalised power"
+        if len(self._inputs.alternatives) == 1:
+            return kind
+        return f"{'worst-case' if self._inputs.across == 'worst' else 'mean'} {kind}"
+
+    @property
+    def _goal(self) -> str:
+        inputs = self._inputs
+        if inputs.power is None:
+            return f"the highest {self._power_words}"
+        return f"the smallest {inputs.size} size at a {self._power_words} of {inputs.power:g}"
+
+    def _candidate_lines(self) -> list[str]:
+        rows = [["candidate", "power", "generalised", "expected n", "maximum n"]]
+        for candidate in self._ranked[:_SHOWN_CANDIDATES]:
+            values, scores = "; ".join(map(show_value, candidate.values.values())), candidate.scores
+            powers = (f"{scores[name]:.3f}" for name in ("power", "generalized_power"))
+            sizes = (f"{scores[name]:,.0f}" for name in ("expected_size", "maximum_size"))
+            rows.append([f"{candidate.number}: {values}", *powers, *sizes])
+        heading = f"Best first, at the same type I error, by {'; '.join(self.varied)}"
+        more = len(self._ranked) - _SHOWN_CANDIDATES
+        return [printable(heading), *align(rows), *([f"and {more:,} more"] if more > 0 else [])]
+
+    def _fresh_lines(self) -> list[str]:
+        cells = {
+            (row.scenario, row.metric): row.show(1 if row.metric == "sample_size" else 3)
+            for row in self._result.fresh
+        }
+        rows = [["alternative", *_FRESH.values()]]
+        for name in self._inputs.alternatives:
+            rows.append([name, *(cells[name, metric] for metric in _FRESH)])
+        heading = f"The winner on {self._inputs.trials:,} fresh trials (Monte Carlo error)"
+        return [heading, *align(rows)]
+
+
+def search_words(
+    search: Search, design: str, nulls: Sequence[str], alternatives: Sequence[str]
+) -> list[object]:
+    """The words of the command that repeats a search from these paths, less its --out."""
+    inputs = search._inputs
+    words: list[object] = ["search", design]
+    for key in search.varied:
+        words += ["--vary", f"{key}={show_value(inputs.vary[key])[1:-1]}"]
+    for option, paths in (("--null", nulls), ("--alternative", alternatives)):
+        for path in paths:
+            words += [option, path]
+    for option, value in inputs:
+        if isinstance(value, str | int | float):
+            words += [f"--{option.replace('_', '-')}", value]
+    return words
+
+
+def search_files(search: Search) -> Writers:
+    from trialsim.present.figure_style import save_figure
+
+    files = {
+        "candidates.csv": lambda path: write_csv(path, search.candidates),
+        "search.png": lambda path: save_figure(search.figure(), path),
+    }
+    if (design := search.design) is not None:
+        files["design.yaml"] = lambda path: save_spec(design, path)
+    return files

@@ -1,0 +1,212 @@
+"""Power curves: designs under one scenario, as one of its values changes."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+from pydantic import BaseModel, Field
+
+from trialsim import limits
+from trialsim.checks import check_seed, check_whole_number
+from trialsim.errors import InputError
+from trialsim.files import PathLike, write_csv
+from trialsim.present.terminal import align, command_line, printable
+from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
+from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
+from trialsim.tuning.inputs import Designs, distinct, one_scenario, stored_form
+from trialsim.tuning.job import Record, Writers, run_job
+from trialsim.tuning.ranges import read_ranges, show_value
+from trialsim.tuning.runs import Runs
+from trialsim.tuning.stored_summary import Row
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+MULTIPLIER = "effect_multiplier"
+
+_SHOWN = {
+    "success": "success",
+    IGNORING_FUTILITY: "ignoring futility",
+    "generalized_power": "generalised power",
+    "sample_size": "expected size",
+}
+
+
+class _Inputs(BaseModel):
+    key: str
+    values: list[Any] = Field(min_length=1)
+    trials: int
+    seed: int
+    designs: dict[str, dict[str, Any]] = Field(min_length=1)
+    scenario: dict[str, Any]
+
+
+class _Result(BaseModel):
+    summary: list[Row]
+
+
+class _Record(Record):
+    kind: ClassVar[str] = "sweep"
+
+    inputs: _Inputs
+    result: _Result | None = None
+
+
+class Sweep:
+    """The operating characteristics of each design at each value."""
+
+    def __init__(self, record: _Record, path: Path | None) -> None:
+        assert record.result is not None
+        self._inputs, self._rows = record.inputs, record.result.summary
+        self.path = path
+        self.software = record.software
+        self.key, self.values = record.inputs.key, tuple(record.inputs.values)
+        self.trials, self.seed = record.inputs.trials, record.inputs.seed
+
+    @cached_property
+    def designs(self) -> dict[str, Design]:
+        return {name: parse(Design, d, "sweep.json") for name, d in self._inputs.designs.items()}
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return parse(Scenario, self._inputs.scenario, "sweep.json")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Every metric by design and value, with its Monte Carlo error and 95% interval."""
+        numeric = all(map(_is_number, self.values))
+        values = {
+            _point_name(at): value if numeric else show_value(value)
+            for at, value in enumerate(self.values)
+        }
+        table = Row.table(self._rows).rename(columns={"scenario": "value"})
+        return table.assign(value=table["value"].map(values))
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this sweep, with each spec in a file of its name."""
+        return command_line(
+            *("sweep", *(f"{name}.yaml" for name in self._inputs.designs)),
+            *("--scenario", f"{self.scenario.name}.yaml"),
+            *("--vary", f"{self.key}={show_value(list(self.values))[1:-1]}"),
+            *("--trials", self.trials, "--seed", self.seed, "--out", "sweep"),
+        )
+
+    def figure(self) -> "Figure":
+        """Success and expected size, and generalised power if a design selects markers."""
+        from trialsim.tuning.figures import sweep_figure
+
+        selects = any(design.markers.predictive_names for design in self.designs.values())
+        metrics = ["success", *(["generalized_power"] if selects else []), "sample_size"]
+        return sweep_figure(self.table, self.key, metrics)
+
+    def __str__(self) -> str:
+        name = self._inputs.scenario["name"]
+        lines = [
+            printable(f"Sweep of {self.key} in '{name}' (seed {self.seed})"),
+            f"{self.trials:,} trials at each value; Monte Carlo errors in brackets",
+        ]
+        found = {(row.design, row.scenario, row.metric): row for row in self._rows}
+        for design in self._inputs.designs:
+            metrics = [metric for metric in _SHOWN if (design, _point_name(0), metric) in found]
+            rows = [["value", *(_SHOWN[metric] for metric in metrics)]]
+            for at, value in enumerate(self.values):
+                cells = (
+                    found[design, _point_name(at), metric].show(1 if metric == "sample_size" else 3)
+                    for metric in metrics
+                )
+                rows.append([show_value(value), *cells])
+            lines += ["", printable(design), *align(rows)]
+        if any(row.metric == IGNORING_FUTILITY for row in self._rows):
+            lines += ["", NON_BINDING_NOTE]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.key} over {len(self.values):,} values>"
+
+
+def sweep(
+    designs: Designs,
+    scenario: Scenario | PathLike,
+    *,
+    vary: Mapping[str, Any],
+    trials: int,
+    seed: int,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Simulate the designs at each value of one key of a scenario, on common random numbers.
+
+    `vary` maps one dotted key, such as "parameters.size" or "noise.sd", to a list, or to text such
+    as "0.1,0.2" or "0:0.5:6". The key "effect_multiplier" scales the whole effect. The other
+    options are those of `simulate`.
+    """
+    trials = check_whole_number("trials", trials, 1, limits.TRIALS)
+    seed = check_seed(seed)
+    ranges = read_ranges(vary)
+    if len(ranges) > 1:
+        raise InputError(f"vary: a sweep varies one key, not {len(ranges)}")
+    [(key, values)] = ranges.items()
+    loaded, scenario = distinct("designs", load_designs(designs)), one_scenario(scenario)
+    points = [_point(scenario, key, value, _point_name(at)) for at, value in enumerate(values)]
+    for design in loaded:
+        for point in points:
+            check_pair(design, point)
+    inputs = _Inputs(
+        key=key,
+        values=values,
+        trials=trials,
+        seed=seed,
+        designs={design.name: stored_form(design) for design in loaded},
+        scenario=stored_form(scenario),
+    )
+    with Runs(workers, scheduler, client, progress) as runs:
+
+        def work(folder: Path) -> _Result:
+            results = runs.simulate("Sweep", folder / "results", loaded, points, trials, seed)
+            return _Result(summary=Row.read(results))
+
+        record = run_job(_Record.new(inputs), out, work, _files)
+    return Sweep(record, None if out is None else Path(out))
+
+
+def load_sweep(path: PathLike) -> Sweep:
+    """Open the folder that `sweep` wrote."""
+    return Sweep(_Record.read_finished(Path(path)), Path(path))
+
+
+def _point(scenario: Scenario, key: str, value: Any, name: str) -> Scenario:
+    if key in LABEL_KEYS:
+        raise InputError(f"vary: {key}: makes no difference to a trial")
+    description = f"{scenario.name}, with {key} = {show_value(value)}"
+    if key == MULTIPLIER:
+        if not _is_number(value):
+            raise InputError(f"vary: {key}: must be a number, not {show_value(value)!r}")
+        key, value = "effect", f"{value!r} * ({scenario.effect})"
+    elif key in scenario.parameters and key not in Scenario.model_fields:
+        key = f"parameters.{key}"
+    return with_values(scenario, {key: value, "name": name, "description": description})
+
+
+def _point_name(at: int) -> str:
+    return f"value-{at + 1}"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _files(record: _Record, folder: Path) -> Writers:
+    from trialsim.present.figure_style import save_figure
+
+    swept = Sweep(record, folder)
+    return {
+        "sweep.csv": lambda path: write_csv(path, swept.table),
+        "sweep.png": lambda path: save_figure(swept.figure(), path),
+    }
