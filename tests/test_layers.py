@@ -32,10 +32,22 @@ LAYERS = (
 ENTRY_POINTS = {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}
 
 
+def names_only_spec_types(node):
+    return (
+        isinstance(node, ast.If)
+        and ast.unparse(node.test) == "TYPE_CHECKING"
+        and all(getattr(line, "module", None) == "trialsim.spec" for line in node.body)
+    )
+
+
 def own_imports():
     """Every import of trialsim by trialsim, inside functions too: the file and the dotted name."""
     for path in sorted(set(PACKAGE.rglob("*.py")) - ENTRY_POINTS):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        if path.parent.name == "families":
+            # A family reads specs, which are built on it, so it names their types and no more.
+            tree.body = [node for node in tree.body if not names_only_spec_types(node)]
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path} has a relative import"
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""

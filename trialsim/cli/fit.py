@@ -9,6 +9,7 @@ import click
 
 from trialsim.cli.data_options import READING, coding_options, reading_options
 from trialsim.cli.options import Command, seed_option
+from trialsim.families import FAMILY_NAMES, family_named
 
 _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
 
@@ -56,7 +57,7 @@ def _names_option(name: str, help: str) -> Command:
 @_names_option("--predictive", "Markers that may change the effect; '' for none.  [default: all]")
 @click.option(
     "--family",
-    type=click.Choice(["continuous", "binary", "survival"]),
+    type=click.Choice(FAMILY_NAMES),
     help="The kind of outcome.  [default: continuous, or survival with --event]",
 )
 @click.option("--event", metavar="COLUMN", help="For survival: 1 for an event, 0 if censored.")
@@ -118,8 +119,9 @@ def command(
     check_number("--margin", margin)
     if preset is not None and options["prior"].setdefault("preset", preset) != preset:
         raise click.UsageError("--preset and --prior name different presets")
-    if options["family"] == "continuous" and options["event"] is not None:
-        raise click.UsageError("only a survival outcome has --event, and --family is continuous")
+    family = options["family"]
+    if family and options["event"] is not None and not family_named(family).censored:
+        raise click.UsageError(f"only a survival outcome has --event, and --family is {family}")
     if out is not None:
         check_folder(out)
     table = read_data(data, **{key: options.pop(key) for key in READING})

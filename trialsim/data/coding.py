@@ -13,9 +13,10 @@ from trialsim.data.columns import Column, Labels, check_frame
 from trialsim.data.degenerate import Variable, refuse_constant, refuse_copies
 from trialsim.data.levels import choose_arms, code_by, flag_levels, marker_levels, merge_spellings
 from trialsim.data.origin import source_of
-from trialsim.data.roles import Role, assign_roles
+from trialsim.data.roles import Role, assign_roles, checked_family
 from trialsim.data.scheme import Coding, MarkerCoding, refuse_missing
 from trialsim.errors import InputError
+from trialsim.families import DEFAULT_FAMILY
 
 __all__ = ["CodedData", "Coding", "MarkerCoding", "code_data"]
 
@@ -43,7 +44,7 @@ def code_data(
     continuous: Sequence[str] = (),
     binary: Sequence[str] = (),
     categorical: Sequence[str] = (),
-    family: str = "continuous",
+    family: str = DEFAULT_FAMILY,
     event: str | None = None,
     control: Any = None,
     treated: Any = None,
@@ -58,8 +59,9 @@ def code_data(
     outcome is kept. `allow_degenerate` admits constant or copied markers and a constant outcome.
     """
     check_frame(frame)
+    kind = checked_family(family, event)
     markers = {"continuous": continuous, "binary": binary, "categorical": categorical}
-    arm_role, *roles = assign_roles(frame, treatment, outcome, event, family, markers, levels)
+    arm_role, *roles = assign_roles(frame, treatment, outcome, event, kind, markers, levels)
     arms, arm_codes = _code_arms(Column(frame, treatment), arm_role, control, treated)
     in_arms = np.flatnonzero(arm_codes != _OTHER_ARM)
     if len(in_arms) > limits.PATIENTS:
@@ -85,11 +87,9 @@ def code_data(
     refuse_constant(arm, "only one arm is left once rows with missing values are left out")
     variables = [content.coded() for content in contents]
     response, coded_markers = variables[0], variables[first_marker:]
-    flag = variables[1] if family == "survival" else None
-    if flag and (negative := response.values < 0).any():
-        raise response.column.error(
-            f"{response.values[negative][0]:g} is negative, and a survival time cannot be", negative
-        )
+    flag = variables[1] if kind.censored else None
+    for cause, wrong in kind.data_faults(response.values):
+        raise response.column.error(cause, wrong)
     if not allow_degenerate:
         _refuse_degenerate(arm, response, flag, coded_markers)
 
@@ -140,10 +140,12 @@ class _Content:
             return Variable(column, cells, None)
         if role.levels:
             levels = role.levels
-        elif role.kind in ("binary outcome", "event flag"):
+        elif role.kind.endswith("marker"):
+            levels = marker_levels(column, cells, binary=role.kind == "binary marker")
+        elif role.most_levels == 2:
             levels = flag_levels(column, cells, is_event=role.kind == "event flag")
         else:
-            levels = marker_levels(column, cells, binary=role.kind == "binary marker")
+            raise column.error("list its labels in order with --levels (levels=)")
         return Variable(column, code_by(column, cells, levels), levels)
 
 

@@ -11,19 +11,20 @@ from trialsim.data.cells import MISSING, label_of, plain_number, quoted
 from trialsim.data.columns import place_of
 from trialsim.data.origin import source_of
 from trialsim.errors import InputError, suggest
-
-_OUTCOMES = {"continuous": "outcome", "binary": "binary outcome", "survival": "survival time"}
+from trialsim.families import FAMILY_NAMES, family_named
+from trialsim.families.base import Family
 
 
 @dataclass(frozen=True)
 class Role:
     name: str
     kind: str
+    most_levels: int  # 0 for a number
     levels: tuple[str, ...] | None = None  # as the user gave them
 
     @property
     def is_numeric(self) -> bool:
-        return self.kind in ("outcome", "survival time", "continuous marker")
+        return not self.most_levels
 
 
 def assign_roles(
@@ -31,21 +32,21 @@ def assign_roles(
     treatment: str,
     outcome: str,
     event: str | None,
-    family: str,
+    family: Family,
     markers: Mapping[str, Sequence[str]],
     levels: Mapping[str, Sequence[Any]] | None,
 ) -> list[Role]:
     """The treatment, the outcome, the event flag if there is one, and then the markers."""
-    _check_family(family, event)
     marker_roles = [
-        Role(str(name), f"{kind} marker")
+        Role(str(name), f"{kind} marker", 0 if kind == "continuous" else limits.LEVELS)
         for kind, names in markers.items()
         for name in _list(names)
     ]
     if len(marker_roles) > limits.MARKERS:
         raise InputError(f"there are {len(marker_roles):,} markers; the limit is {limits.MARKERS}")
-    roles = [Role(str(treatment), "treatment"), Role(str(outcome), _OUTCOMES[family])]
-    roles += [] if event is None else [Role(str(event), "event flag")]
+    roles = [Role(str(treatment), "treatment", 2)]
+    roles += [Role(str(outcome), family.words.column, family.most_levels)]
+    roles += [] if event is None else [Role(str(event), "event flag", 2)]
     by_place: dict[int, Role] = {}
     for role in roles + marker_roles:
         other = by_place.setdefault(place_of(frame, role.name), role)
@@ -71,16 +72,18 @@ def _list(names: Any) -> list[Any]:
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
-def _check_family(family: str, event: str | None) -> None:
-    if family not in _OUTCOMES:
-        raise InputError(f"family: there is no '{family}'; {suggest(str(family), _OUTCOMES)}")
-    if family == "survival" and event is None:
+def checked_family(name: str, event: str | None) -> Family:
+    if name not in FAMILY_NAMES:
+        raise InputError(f"family: there is no '{name}'; {suggest(str(name), FAMILY_NAMES)}")
+    family = family_named(name)
+    if family.censored and event is None:
         raise InputError(
-            "a survival outcome needs the column that tells events from censoring; name it with "
+            f"{family.noun} needs the column that tells events from censoring; name it with "
             "--event (event=)"
         )
-    if family != "survival" and event is not None:
-        raise InputError(f"--event (event=) is for a survival outcome, and this one is {family}")
+    if not family.censored and event is not None:
+        raise InputError(f"--event (event=) is for a survival outcome, and this one is {name}")
+    return family
 
 
 def _with_levels(role: Role, given: Sequence[Any], where: str) -> Role:
@@ -89,7 +92,7 @@ def _with_levels(role: Role, given: Sequence[Any], where: str) -> Role:
     if isinstance(given, set | frozenset):
         raise InputError(f"{where} should be a list, since its order sets the codes")
     labels = tuple(label_of(label) for label in _list(given))
-    most = limits.LEVELS if role.kind.endswith("marker") else 2
+    most = role.most_levels
     if not 2 <= len(labels) <= most:
         wanted = "2" if most == 2 else f"2 to {most}"
         raise InputError(f"{where} should list {wanted} labels, and it has {len(labels):,}")

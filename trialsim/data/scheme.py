@@ -1,7 +1,6 @@
 """The record of how a table was coded, which also codes new patients in the same way."""
 
 from collections.abc import Collection, Mapping
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from trialsim.data.columns import Column, check_frame
 from trialsim.data.levels import code_by
 from trialsim.data.origin import row_name, source_of
 from trialsim.errors import InputError
+from trialsim.families import FamilyName
 
 
 class MarkerCoding(BaseModel):
@@ -30,7 +30,7 @@ class Coding(BaseModel):
     outcome: str
     event: str | None = None
     treatment: str
-    family: Literal["continuous", "binary", "survival"]
+    family: FamilyName
     arms: tuple[str, str]  # control, treated
     markers: tuple[MarkerCoding, ...]
     outcome_levels: tuple[str, ...] | None = None  # of a binary outcome or the event flag: no, yes

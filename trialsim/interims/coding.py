@@ -124,7 +124,7 @@ def _settled_levels(
     settled: dict[str, Sequence[str]] = dict(markers.categorical)
     if earlier is not None:
         settled |= {marker.name: marker.levels for marker in earlier.markers if marker.levels}
-        flag = request.event if design.outcome.type == "survival" else request.outcome
+        flag = request.event if design.outcome.family.censored else request.outcome
         if earlier.outcome_levels and flag is not None:
             settled[flag] = earlier.outcome_levels
     return settled

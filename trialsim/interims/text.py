@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections import Counter
 
-from trialsim.fitting.scales import LOG_UNITS
 from trialsim.interims.record import Estimate, Record, Wording
 from trialsim.present.sections import LINE_WIDTH, Section, labelled
 
@@ -113,12 +112,11 @@ def _effect(record: Record) -> Section:
             rows[name.replace("_", " ").capitalize()] = estimate
     table = [["", "estimate", "95% interval"]]
     table += [[label, *_interval(estimate)] for label, estimate in rows.items()]
-    noun = {"continuous": "", "binary": "chance of an event in ", "survival": "time to the event, "}
-    units = LOG_UNITS.get(coding.family, f"the units of {coding.outcome}")
-    note = (
-        f"Delta is the mean benefit, in {units}. Benefit is a "
-        f"{record.design.outcome.better} {noun[coding.family]}{coding.outcome}."
-    )
+    outcome = record.design.outcome
+    words = outcome.family.words
+    units = words.units or f"the units of {coding.outcome}"
+    measure = words.measure_in_column.format(outcome=coding.outcome)
+    note = f"Delta is the mean benefit, in {units}. Benefit is a {outcome.better} {measure}."
     others = " The other rows compare treated with control." * (len(rows) > 1)
     return Section(f"Effect in {whom}", table=table, notes=[note + others])
 

@@ -42,6 +42,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+
+
 def look_names(numbers: Iterable[int]) -> str:
     numbers = list(numbers)
     return f"look{'s' if len(numbers) > 1 else ''} {listed(numbers)}"

@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from trialsim import limits
+from trialsim.families import DEFAULT_FAMILY, FamilyName, family_named
+from trialsim.families.base import Family
 from trialsim.spec.base import KeyProblem, Spec
 from trialsim.spec.values import (
     ONE_OR_LIST,
@@ -30,9 +32,7 @@ Count = Annotated[Whole, Field(ge=1, le=limits.PATIENTS)]
 class Outcome(Spec):
     """The primary endpoint."""
 
-    type: Literal["continuous", "binary", "survival"] = Field(
-        default="continuous", description="The kind of endpoint."
-    )
+    type: FamilyName = Field(default=DEFAULT_FAMILY, description="The kind of endpoint.")
     better: Literal["higher", "lower", "longer", "shorter"] = Field(
         default="higher",
         description="Which way is benefit: higher or lower, and for survival longer or shorter.",
@@ -50,18 +50,22 @@ class Outcome(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        survival = self.type == "survival"
-        usual, other = ("longer", "shorter") if survival else ("higher", "lower")
+        family = self.family
+        usual, other = family.directions
         self._resolve(better=usual)
         if self.better not in (usual, other):
-            why = " (which could mean the hazard or the time)" if survival else ""
-            cause = f"must be {usual} or {other} for a {self.type} outcome, not {self.better}{why}"
+            why = " (which could mean the hazard or the time)" if family.censored else ""
+            cause = f"must be {usual} or {other} for {family.noun}, not {self.better}{why}"
             raise KeyProblem("better", cause)
-        if self.follow_up is not None and not survival:
+        if self.follow_up is not None and not family.censored:
             raise KeyProblem("follow_up", "applies only to a survival outcome; did you mean delay?")
-        if self.delay and survival:
-            raise KeyProblem("delay", "does not apply to a survival outcome; see follow_up")
+        if self.delay and family.censored:
+            raise KeyProblem("delay", f"does not apply to {family.noun}; see follow_up")
         return self
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.type)
 
     @property
     def sign(self) -> int:

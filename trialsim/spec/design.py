@@ -86,22 +86,18 @@ class Design(Document):
                     cause = f"must increase, as they are cumulative: {value:g} follows {previous:g}"
                     raise KeyProblem("looks", cause)
                 previous = value or previous
+        family = self.outcome.family
         for at, look in enumerate(self.schedule):
-            if look.events is not None and self.outcome.type == "continuous":
-                raise KeyProblem(("looks", at, "events"), "a continuous outcome has no events")
-            if look.patients and self.outcome.type == "survival" and not self.outcome.follow_up:
-                raise KeyProblem(
-                    ("looks", at),
-                    f"counts patients, so it would wait until {look.patients} have had their "
-                    f"event or are lost; write {{events: {look.patients}}} to count events, with "
-                    "accrual.max_patients, or give outcome.follow_up",
-                )
+            if look.events is not None and not family.has_events:
+                raise KeyProblem(("looks", at, "events"), f"{family.noun} has no events")
+        for key, cause in family.design_faults(self):
+            raise KeyProblem(key, cause)
         if not self.schedule[-1].stop:
             raise KeyProblem(("looks", len(self.looks) - 1, "stop"), "the last look must stop")
 
     def _check_accrual(self) -> None:
         reasons = {
-            "a survival outcome": self.outcome.type == "survival",
+            self.outcome.family.noun: self.outcome.family.censored,
             "an outcome with a delay": self.outcome.delay > 0,
             "a look by time": any(look.time for look in self.schedule),
         }

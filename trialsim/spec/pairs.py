@@ -1,14 +1,14 @@
 """Checking that a design can be simulated under a scenario, before any work starts."""
 
+from operator import attrgetter
+
 import numpy as np
-from scipy.special import expit
 
 from trialsim.errors import InputError, suggest
-from trialsim.spec.chance import Noise
+from trialsim.families import all_families
 from trialsim.spec.design import Design
 from trialsim.spec.expressions import Columns
 from trialsim.spec.scenario import Scenario
-from trialsim.spec.values import is_number
 
 _SAMPLE = 20_000
 
@@ -18,13 +18,8 @@ def check_pair(design: Design, scenario: Scenario) -> None:
     _check_markers(design, scenario)
     _check_outcome(design, scenario)
     _check_sample(design, scenario)
-    control = scenario.control
-    if design.outcome.type == "binary" and is_number(control) and 0 < float(control) < 1:
-        scenario._doubt(
-            "control",
-            f"{control} is log odds, a response rate of {expit(float(control)):.2f}; for a rate "
-            f"of {control}, write logit({control})",
-        )
+    for key, cause in design.outcome.family.scenario_doubts(scenario):
+        scenario._doubt(key, cause)
 
 
 def design_columns(design: Design, scenario: Scenario, columns: Columns) -> dict[str, np.ndarray]:
@@ -67,21 +62,15 @@ def _check_markers(design: Design, scenario: Scenario) -> None:
 
 
 def _check_outcome(design: Design, scenario: Scenario) -> None:
-    family, dropout = design.outcome.type, scenario.dropout
-    because = f"{design.source} has a {family} outcome"
-    if family != "continuous" and scenario.noise != Noise():
-        raise scenario.fault("noise", f"applies only to a continuous outcome, and {because}")
-    if family == "survival":
-        if scenario.hazard is None:
-            raise scenario.fault("hazard", f"is required, as in {{median: 12}}: {because}")
-        if (dropout.control or dropout.treated) and dropout.by is None:
-            raise scenario.fault(
-                "dropout.by", f"is required, to say by when that share is lost: {because}"
-            )
-    else:
-        for key, value in {"hazard": scenario.hazard, "dropout.by": dropout.by}.items():
-            if value is not None:
-                raise scenario.fault(key, f"applies only to a survival outcome, and {because}")
+    family, blank = design.outcome.family, Scenario(effect="0")
+    because = f"{design.source} has {family.noun}"
+    for other in all_families():
+        for key in other.scenario_keys:
+            read = attrgetter(key)
+            if key not in family.scenario_keys and read(scenario) != read(blank):
+                raise scenario.fault(key, f"applies only to {other.noun}, and {because}")
+    for key, cause in family.scenario_faults(scenario):
+        raise scenario.fault(key, f"{cause}: {because}")
     if scenario.drift is not None and design.accrual is None:
         raise scenario.fault("drift", f"needs calendar time, and {design.source} has no accrual")
 

@@ -7,7 +7,7 @@ import numpy as np
 from trialsim.spec import Scenario
 from trialsim.trial.candidates import Candidates
 from trialsim.trial.decision import LookData
-from trialsim.trial.endpoints import Endpoint, Outcomes
+from trialsim.families.base import Endpoint, Outcomes
 from trialsim.trial.randomisation import Allocator
 
 
