@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from trialsim.families.base import Columns, Endpoint, Family, Fitted, Outcomes, Shape, Words, no_check
+from trialsim.families.base import (
+    Columns,
+    Endpoint,
+    Family,
+    Fitted,
+    Outcomes,
+    Shape,
+    Words,
+    no_check,
+)
 
 if TYPE_CHECKING:
     from trialsim.spec import Scenario

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialsim.families.base import Columns, Endpoint, Family, Fitted, Outcomes, Shape, Words, no_check
+from trialsim.families.base import (
+    Columns,
+    Endpoint,
+    Family,
+    Fitted,
+    Outcomes,
+    Shape,
+    Words,
+    no_check,
+)
 from trialsim.present.wording import exact
 
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from trialsim.families.base import Columns, Endpoint
 from trialsim.spec import Design, Scenario, design_columns
 from trialsim.trial.eligibility import Eligibility
-from trialsim.families.base import Columns, Endpoint
 from trialsim.trial.streams import Purpose, Streams
 
 # The queue starts at this length and doubles, whatever the design. Changing it changes results.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trialsim.families.base import Endpoint, Outcomes
 from trialsim.spec import Scenario
 from trialsim.trial.candidates import Candidates
 from trialsim.trial.decision import LookData
-from trialsim.families.base import Endpoint, Outcomes
 from trialsim.trial.randomisation import Allocator
 
 
