@@ -12,7 +12,7 @@ from trialsim.methods.fkbma.buffers import chain_share, new_chain, new_draws, ne
 from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array
 from trialsim.methods.fkbma.kernels.gaussian import run_gaussian_chain
 from trialsim.methods.fkbma.kernels.splines import cross_products
-from trialsim.methods.fkbma.kernels.structs import Draws, Quadratic, Work
+from trialsim.methods.fkbma.kernels.structs import Draws, Quadratic, Scales, Schedule, Work
 from trialsim.methods.fkbma.kernels.tails import contrast_moments
 from trialsim.methods.fkbma.likelihood import Family
 
@@ -66,24 +66,19 @@ class Continuous(Family):
         memo = new_memo(self.space, self._rough_variance / prior_variance, self._iterations)
         chain, draws = new_chain(self.space), new_draws(self.space, chains * kept)
         total_squares = float(self._outcome @ self._outcome)
+        schedule = Schedule(self.model.bma, warmup, thin)
+        scales = Scales(
+            prior_variance=prior_variance,
+            shape=prior.a_0 + len(self._outcome) / 2,
+            prior_rate=float(prior.b_0),
+            total_squares=total_squares,
+            mean_square=total_squares / max(len(self._outcome), 1),
+            rough_variance=self._rough_variance,
+        )
+        work, moves = self._work, self.space.moves
         for index in range(chains):
-            run_gaussian_chain(
-                rng,
-                self._work,
-                self.space.moves,
-                memo,
-                chain,
-                chain_share(draws, index, kept),
-                self.model.bma,
-                warmup,
-                thin,
-                prior_variance,
-                prior.a_0 + len(self._outcome) / 2,
-                float(prior.b_0),
-                total_squares,
-                self._rough_variance,
-                total_squares / max(len(self._outcome), 1),
-            )
+            share = chain_share(draws, index, kept)
+            run_gaussian_chain(rng, work, moves, memo, chain, share, schedule, scales)
         return draws, chain.tally
 
     def distribution(self, draws: Draws, contrast: np.ndarray) -> Distribution:

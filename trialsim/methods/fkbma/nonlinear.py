@@ -16,7 +16,15 @@ from trialsim.methods.fkbma.average import (
 )
 from trialsim.methods.fkbma.buffers import chain_share, new_chain, new_draws, new_memo, new_work
 from trialsim.methods.fkbma.kernels.glm import excess_along_contrast, log_likelihood, run_glm_chain
-from trialsim.methods.fkbma.kernels.structs import EXACT, Draws, Patients, Quadratic, Work
+from trialsim.methods.fkbma.kernels.structs import (
+    EXACT,
+    Correction,
+    Draws,
+    Patients,
+    Quadratic,
+    Schedule,
+    Work,
+)
 from trialsim.methods.fkbma.kernels.tails import contrast_moments
 from trialsim.methods.fkbma.likelihood import Family
 
@@ -73,23 +81,14 @@ class Nonlinear(Family):
     ) -> tuple[Draws, np.ndarray]:
         memo = new_memo(self.space, self._ridge, chains * (warmup + kept * thin))
         chain, draws = new_chain(self.space), new_draws(self.space, chains * kept)
-        scratch, held_first = np.empty((3, self.space.width)), np.empty_like(work.factor.first)
+        schedule, moves = Schedule(self.model.bma, warmup, thin), self.space.moves
+        patients = self._patients
+        noise, coefficients, proposal = np.empty((3, self.space.width))
+        first = np.empty_like(work.factor.first)
+        correction = Correction(exact, noise, first, coefficients, proposal)
         for index in range(chains):
-            run_glm_chain(
-                rng,
-                work,
-                self.space.moves,
-                memo,
-                chain,
-                chain_share(draws, index, kept),
-                self._patients,
-                self.model.bma,
-                warmup,
-                thin,
-                exact,
-                scratch,
-                held_first,
-            )
+            share = chain_share(draws, index, kept)
+            run_glm_chain(rng, work, moves, memo, chain, share, schedule, patients, correction)
         return draws, chain.tally
 
     def _newton_point(self, rng: np.random.Generator) -> np.ndarray:

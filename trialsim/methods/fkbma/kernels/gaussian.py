@@ -7,7 +7,17 @@ from numpy.random import Generator
 from trialsim.methods.fkbma.kernels.factor import colour, expand, factorise, log_evidence
 from trialsim.methods.fkbma.kernels.moves import accepts, copy_into, disperse
 from trialsim.methods.fkbma.kernels.pointers import by_reference
-from trialsim.methods.fkbma.kernels.structs import EXACT, Array, Chain, Draws, Memo, Moves, Work
+from trialsim.methods.fkbma.kernels.structs import (
+    EXACT,
+    Array,
+    Chain,
+    Draws,
+    Memo,
+    Moves,
+    Scales,
+    Schedule,
+    Work,
+)
 from trialsim.methods.fkbma.kernels.sweep import sweep
 from trialsim.methods.jit import entry, inlined, pasted
 
@@ -22,20 +32,14 @@ def _follow_ridge(memo: Memo, ridge: float) -> None:
 
 
 @pasted
-def _likeliest_variance(
-    work: Work,
-    masks: Array,
-    prior_variance: float,
-    shape: float,
-    rate_unexplained: float,
-    lowest: float,
-    highest: float,
-) -> float:
+def _likeliest_variance(work: Work, masks: Array, scales: Scales) -> float:
+    lowest, highest = 0.05 * scales.rough_variance, 1.5 * scales.mean_square
+    rate_unexplained = scales.prior_rate + 0.5 * scales.total_squares
     best, best_height, variance = lowest, -math.inf, lowest
     while variance < highest:
-        log_determinant, explained = factorise(work, masks, variance / prior_variance)
+        log_determinant, explained = factorise(work, masks, variance / scales.prior_variance)
         height = log_evidence(log_determinant, explained, variance)
-        height -= shape * math.log(variance) + rate_unexplained / variance
+        height -= scales.shape * math.log(variance) + rate_unexplained / variance
         if height > best_height:
             best, best_height = variance, height
         variance *= 1.1
@@ -78,33 +82,20 @@ def run_gaussian_chain(
     memo: Memo,
     chain: Chain,
     draws: Draws,
-    bma: bool,
-    warmup: int,
-    thin: int,
-    prior_variance: float,
-    shape: float,
-    prior_rate: float,
-    total_squares: float,
-    rough_variance: float,
-    mean_square: float,
+    schedule: Schedule,
+    scales: Scales,
 ) -> None:
-    """Fill `draws`. `shape` is that of the variance's inverse-gamma full conditional."""
+    """Fill `draws`."""
+    bma, warmup, thin = schedule
+    prior_variance, total_squares = scales.prior_variance, scales.total_squares
     work, moves = by_reference(work), by_reference(moves)
     memo, chain, draws = by_reference(memo), by_reference(chain), by_reference(draws)
     disperse(rng, moves, work.terms.candidates, chain, bma)
-    variance = rough_variance * math.exp(2.0 * rng.random() - 1.0)
-    if mean_square > 3.0 * rough_variance:
+    variance = scales.rough_variance * math.exp(2.0 * rng.random() - 1.0)
+    if scales.mean_square > 3.0 * scales.rough_variance:
         # A mean far from the prior's can be read as signal or as noise. No move crosses between
         # those two modes, so the chain starts in the higher one.
-        variance = _likeliest_variance(
-            work,
-            chain.masks,
-            prior_variance,
-            shape,
-            prior_rate + 0.5 * total_squares,
-            0.05 * rough_variance,
-            1.5 * mean_square,
-        )
+        variance = _likeliest_variance(work, chain.masks, scales)
     settled = variance
     treatment = moves.interaction.size + 1
     for iteration in range(-warmup, draws.variance.size * thin):
@@ -131,6 +122,6 @@ def run_gaussian_chain(
             draws.treatment_sd[kept] = spread
 
         residual = total_squares - explained + variance * noise_squares - ridge * own_squares
-        rate = prior_rate + 0.5 * max(residual, 1e-15 * total_squares)
+        rate = scales.prior_rate + 0.5 * max(residual, 1e-15 * total_squares)
         # With hardly any patients the gamma draw can underflow.
-        variance = min(rate / rng.standard_gamma(shape), 1e60)
+        variance = min(rate / rng.standard_gamma(scales.shape), 1e60)

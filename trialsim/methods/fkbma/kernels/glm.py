@@ -22,10 +22,12 @@ from trialsim.methods.fkbma.kernels.structs import (
     EXACT,
     Array,
     Chain,
+    Correction,
     Draws,
     Memo,
     Moves,
     Patients,
+    Schedule,
     Work,
 )
 from trialsim.methods.fkbma.kernels.sweep import sweep
@@ -134,18 +136,15 @@ def run_glm_chain(
     memo: Memo,
     chain: Chain,
     draws: Draws,
+    schedule: Schedule,
     patients: Patients,
-    bma: bool,
-    warmup: int,
-    thin: int,
-    exact: bool,
-    scratch: Array,
-    held_first: Array,
+    correction: Correction,
 ) -> None:
-    """Fill `draws`. Unless `exact`, they are the approximation's models and conditional means."""
+    """Fill `draws`. Uncorrected, they are the approximation's models and conditional means."""
     work, moves, memo = by_reference(work), by_reference(moves), by_reference(memo)
     chain, draws, patients = by_reference(chain), by_reference(draws), by_reference(patients)
-    held, coefficients, proposal = scratch[0], scratch[1], scratch[2]
+    bma, warmup, thin = schedule
+    exact, held, held_first, coefficients, proposal = correction
     first, ridge = work.factor.first, memo.ridge[0]
     disperse(rng, moves, work.terms.candidates, chain, bma)
     # The excess is large at a wild start, which would hold an exact chain there.

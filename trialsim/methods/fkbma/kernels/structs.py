@@ -113,6 +113,33 @@ class Chain(NamedTuple):
     tally: Array
 
 
+class Schedule(NamedTuple):
+    bma: bool  # whether terms may enter and leave
+    warmup: int
+    thin: int
+
+
+class Scales(NamedTuple):
+    """A continuous outcome's priors and sums of squares."""
+
+    prior_variance: float  # of each coefficient
+    shape: float  # of the noise variance's inverse-gamma full conditional
+    prior_rate: float
+    total_squares: float
+    mean_square: float
+    rough_variance: float  # where a chain starts
+
+
+class Correction(NamedTuple):
+    """The state of the step that corrects a quadratic approximation to the true likelihood."""
+
+    exact: bool  # whether the step is made
+    noise: Array  # `Chain.noise` as last accepted
+    first: Array  # `Factor.first` as last accepted
+    coefficients: Array
+    proposal: Array  # scratch
+
+
 class Draws(NamedTuple):
     masks: Array
     coefficients: Array
