@@ -7,18 +7,43 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.exact_posteriors import exact_posterior, largest_difference
 from tests.model.tools import assert_agrees, make_model, run
+from trialsim.methods.fkbma import buffers
 
 EXACT = Path(__file__).parent / "exact"
 REPLICATES, DRAWS = 16, 10_000
+
+
+def read_case(case):
+    return json.loads((EXACT / f"{case}.json").read_text()), pd.read_csv(EXACT / f"{case}.csv")
+
+
+@pytest.mark.parametrize("case", ["binary-only", "two-splines"])
+def test_the_enumerator_remakes_the_stored_values(case):
+    stated, data = read_case(case)
+    assert largest_difference(exact_posterior(stated, data), stated["expected"]) < 1e-9
 
 
 @pytest.mark.parametrize(
     "case", ["binary-only", "no-selection", "published-prior", "two-splines", "weak-signals"]
 )
 def test_posterior_matches_enumeration(case):
-    stated = json.loads((EXACT / f"{case}.json").read_text())
-    data = pd.read_csv(EXACT / f"{case}.csv")
+    assert_matches_enumeration(case, warmup=500)
+
+
+@pytest.mark.parametrize("factor", [0.4, 2.5])
+def test_delayed_acceptance_corrects_scores_remembered_at_a_wrong_sigma(factor, monkeypatch):
+    """Warm-up brings the scores so near the truth that a missing correction would not show."""
+    monkeypatch.setattr(
+        "trialsim.methods.fkbma.continuous.new_memo",
+        lambda space, ridge, iterations: buffers.new_memo(space, factor * ridge, iterations),
+    )
+    assert_matches_enumeration("binary-only", warmup=0)
+
+
+def assert_matches_enumeration(case, warmup):
+    stated, data = read_case(case)
     continuous, binary = stated["model"]["continuous"], stated["model"]["binary"]
     names = continuous + binary
     model = make_model(
@@ -30,7 +55,8 @@ def test_posterior_matches_enumeration(case):
     points = pd.DataFrame(stated["points"])[names].to_numpy(float)
     arrays = data[names].to_numpy(float), data["trt"].to_numpy(bool), data["Y"]
     fits = [
-        run(model, *arrays, seed=seed, iter=DRAWS + 500, warmup=500) for seed in range(REPLICATES)
+        run(model, *arrays, seed=seed, iter=DRAWS + warmup, warmup=warmup)
+        for seed in range(REPLICATES)
     ]
     labels = [names[term.marker] + ":trt" * term.interaction for term in fits[0].terms]
     expected = stated["expected"]
