@@ -15,8 +15,8 @@ from trialsim.interims.result import Interim
 from trialsim.report.comparison import Comparison
 from trialsim.study.replay import Replay
 from trialsim.study.results import Results
-from trialsim.tuning.calibration import Calibration
-from trialsim.tuning.search_result import Search
+from trialsim.tuning.calibrate import Calibration
+from trialsim.tuning.search import Search
 from trialsim.tuning.sweep import Sweep
 
 PROMISED = Path(__file__).with_name("public.txt")

@@ -18,5 +18,5 @@ def one_cluster(client, monkeypatch):
         started.append(options)
         return connect(client=client)
 
-    monkeypatch.setattr("trialsim.tuning.runs.connect", borrow)
+    monkeypatch.setattr("trialsim.tuning.simulations.connect", borrow)
     return started

@@ -8,9 +8,9 @@ import trialsim
 from tests.tuning.specs import plain, saved, truth
 from trialsim import InputError, search
 from trialsim.trial import run_batch
-from trialsim.tuning import runs
+from trialsim.tuning import simulations
+from trialsim.tuning.contest import Candidate, SearchInputs, ranked
 from trialsim.tuning.search import load_search
-from trialsim.tuning.search_result import Candidate, Inputs, ranked
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 
@@ -74,7 +74,9 @@ def test_each_objective_picks_its_own_best(goal, best):
         Candidate(number=number, values={}, scores=dict(zip(names, row, strict=True)))
         for number, row in enumerate(scores, 1)
     ]
-    assert ranked(candidates, Inputs.model_construct(**{"power": None} | goal))[0].number == best
+    assert (
+        ranked(candidates, SearchInputs.model_construct(**{"power": None} | goal))[0].number == best
+    )
 
 
 def test_an_interrupted_search_resumes_from_the_command_line_with_the_same_files(
@@ -83,7 +85,7 @@ def test_an_interrupted_search_resumes_from_the_command_line_with_the_same_files
     for spec in (plain(), truth(), *ALTERNATIVES):
         saved(tmp_path, spec)
     monkeypatch.chdir(tmp_path)
-    real = runs.simulate
+    real = simulations.simulate
 
     def interrupt(*specs, out, **options):
         if out.name == "winner":
@@ -91,7 +93,7 @@ def test_an_interrupted_search_resumes_from_the_command_line_with_the_same_files
         return real(*specs, out=out, **options)
 
     with monkeypatch.context() as patched:
-        patched.setattr(runs, "simulate", interrupt)
+        patched.setattr(simulations, "simulate", interrupt)
         stopped = run_cli(*shlex.split(done.command)[1:])
     assert (stopped.code, len(one_cluster)) == (130, 1)
     assert "the same command resumes" in stopped.err

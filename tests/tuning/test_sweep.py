@@ -10,7 +10,7 @@ from scipy import stats
 from tests.tuning.specs import enriching, plain, saved, truth
 from trialsim import InputError, sweep
 from trialsim.trial import run_batch
-from trialsim.tuning.ranges import read_ranges, show_value
+from trialsim.tuning.inputs import read_ranges, show_value
 from trialsim.tuning.sweep import load_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")

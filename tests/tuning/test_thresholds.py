@@ -9,7 +9,7 @@ from trialsim import InputError
 from trialsim.spec import with_values
 from trialsim.trial import run_batch
 from trialsim.tuning import thresholds
-from trialsim.tuning.calibration import error_metric
+from trialsim.tuning.calibrate import error_metric
 
 TRIALS = 60
 THREE_LOOKS = [30, 60, 90]

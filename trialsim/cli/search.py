@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from trialsim.cli.options import resumable
-from trialsim.cli.tuning_options import job_options, target_options, vary_option
+from trialsim.cli.options import job_options, resumable, target_options, vary_option
 from trialsim.errors import TrialsimError
 
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from trialsim.cli.options import resumable
-from trialsim.cli.tuning_options import job_options, vary_option
+from trialsim.cli.options import job_options, resumable, vary_option
 
 
 @click.command("sweep")

@@ -66,7 +66,10 @@ class Resample(Spec):
         # Imported here because it needs pandas, which workers never load.
         from trialsim.spec.resample_file import read_rows
 
-        rows, levels = read_rows(self, (context.get("folder") or Path()) / self.file)
+        path = (context.get("folder") or Path()) / self.file
+        rows, levels = read_rows(
+            path, dict(self.read), self.columns, self.levels, self.complete_cases
+        )
         self.__dict__.update(rows=rows, levels=FrozenDict(levels))
         self.model_fields_set.update({"rows", "levels"})
 

@@ -1,7 +1,8 @@
 """Reading and coding the rows that a scenario resamples."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -12,28 +13,32 @@ from trialsim.data.levels import code_by, in_natural_order, merge_spellings, no_
 from trialsim.data.tables import read_data
 from trialsim.spec.base import KeyProblem
 
-if TYPE_CHECKING:
-    from trialsim.spec.resample import Resample
-
 Rows = tuple[tuple[float, ...], ...]
+Levels = Mapping[str, tuple[str, ...]]
 
 
-def read_rows(resample: "Resample", path: Path) -> tuple[Rows, dict[str, tuple[str, ...]]]:
+def read_rows(
+    path: Path,
+    reading: Mapping[str, Any],
+    columns: Sequence[str],
+    given_levels: Levels,
+    complete_cases: bool,
+) -> tuple[Rows, Levels]:
     """The coded rows, and the labels of each column that holds labels."""
-    frame = read_data(path, **dict(resample.read))
-    if len(frame) * len(resample.columns) > limits.RESAMPLED_VALUES:
+    frame = read_data(path, **reading)
+    if len(frame) * len(columns) > limits.RESAMPLED_VALUES:
         cause = f"has more than the limit of {limits.RESAMPLED_VALUES:,} values in these columns"
         raise KeyProblem("file", cause)
     levels, coded = {}, []
-    for name in resample.columns:
+    for name in columns:
         column = Column(frame, name)
-        if labels := resample.levels.get(name) or _find_levels(column):
+        if labels := given_levels.get(name) or _find_levels(column):
             levels[name] = labels
         coded.append(code_by(column, column.labels(), labels) if labels else column.numbers())
     table = np.column_stack(coded) + 0.0
     missing = np.isnan(table)
-    if missing.any() and not resample.complete_cases:
-        counts = zip(resample.columns, missing.sum(axis=0), strict=True)
+    if missing.any() and not complete_cases:
+        counts = zip(columns, missing.sum(axis=0), strict=True)
         listed = ", ".join(f"{count} in {name}" for name, count in counts if count)
         cause = f"{path} has missing values ({listed}); complete_cases: true leaves those rows out"
         raise KeyProblem("file", cause)

@@ -1,35 +1,160 @@
 """Tuning a design so that its worst type I error over the nulls meets a target."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from trialsim.checks import check_choice, check_seed
 from trialsim.errors import InputError
-from trialsim.files import PathLike
-from trialsim.spec import Design, Scenario, value_at
-from trialsim.tuning import thresholds
+from trialsim.files import PathLike, write_csv
+from trialsim.present.terminal import command_line
+from trialsim.spec import Design, Scenario, parse, save_spec, value_at, with_values
+from trialsim.study import intervals
+from trialsim.tuning import calibration_record, thresholds
 from trialsim.tuning.alpha import ALPHA
-from trialsim.tuning.calibration import (
+from trialsim.tuning.calibration_record import (
     Attempt,
-    Calibration,
+    CalibrationInputs,
     CalibrationRecord,
-    Inputs,
-    Result,
+    CalibrationResult,
     Status,
-    calibration_files,
-    error_metric,
-    tuned_design,
 )
-from trialsim.tuning.error_curves import AlphaTuner, Bench, Choice, EfficacyTuner
-from trialsim.tuning.inputs import Scenarios, load_nulls, one_design, stored_form
-from trialsim.tuning.job import run_job
+from trialsim.tuning.error_curves import AlphaTuner, EfficacyTuner, TunedSetting, Tuner
+from trialsim.tuning.inputs import Scenarios, load_nulls, one_design, stored_form, tuned_name
+from trialsim.tuning.job import Writers, run_job
 from trialsim.tuning.plan import LEVELS, Plan, make_plan
-from trialsim.tuning.runs import Runs, count_true, derive_seed
-from trialsim.tuning.thresholds import EFFICACY, SHAPES
+from trialsim.tuning.simulations import Simulations, count_true, derive_seed
+from trialsim.tuning.thresholds import EFFICACY, SHAPES, Setting, ignores_futility, last_of
 
 if TYPE_CHECKING:
     from distributed import Client
+    from matplotlib.figure import Figure
+
+
+_CURVE = ["value", "scenario", "errors", "trials", "estimate", "lower", "upper"]
+_CONFIRMATION = ["attempt", "seed", "value", "scenario", "errors", "trials", "estimate"]
+_CONFIRMATION += ["upper_95", "level", "upper", "passed"]
+
+
+class Calibration:
+    """A tuned design, the error curve behind it, and its confirmation on fresh trials."""
+
+    def __init__(
+        self, record: CalibrationRecord, path: Path | None, original: Design | None = None
+    ) -> None:
+        assert record.result is not None
+        self._inputs, self._result = inputs, result = record.inputs, record.result
+        self.path = path
+        self.software = record.software
+        self.original = original or parse(Design, inputs.design, "calibration.json")
+        self.parameter, self.shape = inputs.parameter, inputs.shape
+        self.target, self.precision = inputs.target, inputs.precision
+        self.criterion, self.trials = inputs.criterion, inputs.trials
+        self.seed, self.tuning_seed = inputs.seed, result.tuning_seed
+        self.status, self.aim = result.status, result.aim
+        self.met = result.status in ("met", "conservative")
+        self.value = result.attempts[-1].setting if self.met else None
+        self.metric = error_metric(self.original)
+
+    @cached_property
+    def design(self) -> Design | None:
+        """The design that was confirmed; None if the target was not met."""
+        if self.value is None:
+            return None
+        return tuned_design(self.original, self.parameter, self.value)
+
+    @cached_property
+    def nulls(self) -> dict[str, Scenario]:
+        stored = self._inputs.nulls
+        return {name: parse(Scenario, stored[name], "calibration.json") for name in stored}
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """Each null's error in tuning, with its exact 95% interval, by the last look's value."""
+        rows = []
+        for point in self._result.curve:
+            for null, errors in point.errors.items():
+                rate, _, lower, upper, trials = intervals.proportion(errors, point.trials)
+                rows.append((point.value, null, errors, trials, rate, lower, upper))
+        return pd.DataFrame(rows, columns=_CURVE)
+
+    @property
+    def confirmation(self) -> pd.DataFrame:
+        """Every attempt under every null. `upper` is the bound at the attempt's `level`."""
+        n = self.trials
+        rows = [
+            (
+                *(number, attempt.seed, last_of(attempt.setting), null, errors, n, errors / n),
+                intervals.upper_bound(errors, n),
+                attempt.level,
+                intervals.upper_bound(errors, n, attempt.level),
+                attempt.passed[null],
+            )
+            for number, attempt in enumerate(self._result.attempts, 1)
+            for null, errors in attempt.errors.items()
+        ]
+        return pd.DataFrame(rows, columns=_CONFIRMATION)
+
+    @property
+    def method(self) -> str:
+        """How the design was tuned and confirmed, in sentences for a protocol."""
+        return calibration_record.method(
+            self._inputs, self._result, ignores_futility(self.original)
+        )
+
+    @property
+    def verdict(self) -> str:
+        return calibration_record.verdict(self._inputs, self._result)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return calibration_record.notes(self._inputs, self._result)
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this calibration, with each spec in a file of its name."""
+        words: list[object] = ["calibrate", f"{self.original.name}.yaml"]
+        for null in self._inputs.nulls:
+            words += ["--null", f"{null}.yaml"]
+        for option in ("parameter", "shape", "target", "precision", "criterion", "trials", "seed"):
+            words += [f"--{option}", getattr(self, option)]
+        return command_line(*words, "--out", "calibration")
+
+    def figure(self) -> "Figure":
+        """The error curve, with the target and the confirmed value."""
+        from trialsim.tuning.figures import curve_figure
+
+        return curve_figure(self.curve, self.confirmation, self.parameter, self.shape, self.target)
+
+    def __str__(self) -> str:
+        return calibration_record.as_text(self._inputs, self._result)
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {self.parameter} to {self.target:g}: {self.status}>"
+
+
+def error_metric(design: Design) -> str:
+    return "success_ignoring_futility" if ignores_futility(design) else "success"
+
+
+def tuned_design(design: Design, parameter: str, setting: Setting) -> Design:
+    return with_values(design, {"name": tuned_name(design), parameter: setting})
+
+
+def _files(calibration: Calibration) -> Writers:
+    from trialsim.present.figure_style import save_figure
+
+    files = {
+        "curve.csv": lambda path: write_csv(path, calibration.curve),
+        "curve.png": lambda path: save_figure(calibration.figure(), path),
+        "confirmation.csv": lambda path: write_csv(path, calibration.confirmation),
+    }
+    if (design := calibration.design) is not None:
+        files["design.yaml"] = lambda path: save_spec(design, path)
+    return files
 
 
 def calibrate(
@@ -67,7 +192,7 @@ def calibrate(
     design = one_design(design)
     shape = check_shape(design, parameter, shape)
     loaded = load_nulls(design, nulls)
-    with Runs(workers, scheduler, client, progress) as runs:
+    with Simulations(workers, scheduler, client, progress) as runs:
         record = run_calibration(design, loaded, parameter, shape, plan, seed, out, runs)
     return Calibration(record, None if out is None else Path(out), design)
 
@@ -101,16 +226,16 @@ def run_calibration(
     plan: Plan,
     seed: int,
     out: PathLike | None,
-    runs: Runs,
+    runs: Simulations,
 ) -> CalibrationRecord:
     """`calibrate`, for inputs that have been checked."""
-    inputs = Inputs.model_validate(
+    inputs = CalibrationInputs.model_validate(
         vars(plan)
         | {"parameter": parameter, "shape": shape, "seed": seed, "design": stored_form(design)}
         | {"nulls": {null.name: stored_form(null) for null in nulls}}
     )
 
-    def work(folder: Path) -> Result:
+    def work(folder: Path) -> CalibrationResult:
         kind = AlphaTuner if parameter == ALPHA else EfficacyTuner
         tuning_seed = derive_seed(seed, "tuning")
         tuner = kind(design, nulls, shape, plan, tuning_seed, runs, folder / "tuning")
@@ -120,11 +245,13 @@ def run_calibration(
         CalibrationRecord.new(inputs),
         out,
         work,
-        lambda record, path: calibration_files(Calibration(record, path, design)),
+        lambda record, path: _files(Calibration(record, path, design)),
     )
 
 
-def _tune_and_confirm(tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: int) -> Result:
+def _tune_and_confirm(
+    tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: int
+) -> CalibrationResult:
     plan = tuner.plan
     attempts: list[Attempt] = []
     status: Status = "out_of_reach"
@@ -142,7 +269,7 @@ def _tune_and_confirm(tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: i
         status = "not_confirmed"
         aim = plan.second_aim(choice.error, max(attempt.errors.values()) / plan.trials)
     remedy = None if status == "met" else tuner.remedy()
-    return Result(
+    return CalibrationResult(
         status=status,
         aim=plan.aim,
         limit=plan.limit,
@@ -154,23 +281,23 @@ def _tune_and_confirm(tuner: AlphaTuner | EfficacyTuner, parameter: str, seed: i
 
 
 def _confirm(
-    bench: Bench, parameter: str, choice: Choice, aim: float, number: int, seed: int
+    tuner: Tuner, parameter: str, choice: TunedSetting, aim: float, number: int, seed: int
 ) -> Attempt:
     """Simulate the tuned design itself, exactly as it will be written, on fresh trials."""
-    design = tuned_design(bench.design, parameter, choice.setting)
-    plan, level, name = bench.plan, LEVELS[number - 1], f"confirmation-{number}"
+    design = tuned_design(tuner.design, parameter, choice.setting)
+    plan, level, name = tuner.plan, LEVELS[number - 1], f"confirmation-{number}"
     fresh_seed = derive_seed(seed, name)
-    results = bench.runs.simulate(
+    results = tuner.runs.simulate(
         f"Confirmation {number}",
-        bench.folder.with_name(name),
+        tuner.folder.with_name(name),
         [design],
-        bench.nulls,
+        tuner.nulls,
         plan.trials,
         fresh_seed,
     )
     errors = {
         null.name: count_true(results, design.name, null.name, error_metric(design), plan.trials)
-        for null in bench.nulls
+        for null in tuner.nulls
     }
     return Attempt(
         seed=fresh_seed,

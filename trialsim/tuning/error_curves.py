@@ -15,7 +15,7 @@ from trialsim.study.results import Results
 from trialsim.tuning import thresholds
 from trialsim.tuning.alpha import ALPHA, AlphaSearch
 from trialsim.tuning.plan import Plan
-from trialsim.tuning.runs import Runs, successes_by_rung
+from trialsim.tuning.simulations import Simulations, successes_by_rung
 from trialsim.tuning.thresholds import Setting, last_of
 
 _CURVE_STEP = 0.025  # between the z-values of a stored efficacy curve
@@ -33,7 +33,7 @@ class Point(BaseModel):
         return max(self.errors.values()) / self.trials
 
 
-class Choice(NamedTuple):
+class TunedSetting(NamedTuple):
     setting: Setting
     error: float  # the worst over the nulls, in tuning
 
@@ -64,10 +64,10 @@ class EfficacyCurve:
         """The first rung whose worst error is at most the aim."""
         return next(iter(np.flatnonzero(self.worst <= aim).tolist()), None)
 
-    def choose(self, aim: float) -> Choice | None:
+    def choose(self, aim: float) -> TunedSetting | None:
         if (rung := self.loosest(aim)) is None:
             return None
-        return Choice(thresholds.as_setting(self.ladder[rung]), float(self.worst[rung]))
+        return TunedSetting(thresholds.as_setting(self.ladder[rung]), float(self.worst[rung]))
 
     def point(self, rung: int) -> Point:
         value = last_of(thresholds.as_setting(self.ladder[rung]))
@@ -76,7 +76,7 @@ class EfficacyCurve:
 
 
 @dataclass
-class Bench:
+class Tuner:
     """What tuning needs, whichever setting is tuned."""
 
     design: Design
@@ -84,7 +84,7 @@ class Bench:
     shape: str
     plan: Plan
     seed: int
-    runs: Runs
+    runs: Simulations
     folder: Path
 
     def simulate(self, step: str, folder: Path, design: Design, trials: int) -> Results:
@@ -93,10 +93,10 @@ class Bench:
 
 
 @dataclass
-class EfficacyTuner(Bench):
+class EfficacyTuner(Tuner):
     _aims: list[float] = field(default_factory=list, init=False)
 
-    def choose(self, aim: float) -> Choice | None:
+    def choose(self, aim: float) -> TunedSetting | None:
         self._aims.append(aim)
         return self._curve.choose(aim)
 
@@ -112,7 +112,7 @@ class EfficacyTuner(Bench):
         kept |= {rung for rung in map(curve.loosest, self._aims) if rung is not None}
         return [curve.point(rung) for rung in sorted(kept)]
 
-    def remedy(self) -> Choice | None:
+    def remedy(self) -> TunedSetting | None:
         """No other setting reaches a target that the efficacy threshold cannot."""
         return None
 
@@ -124,18 +124,18 @@ class EfficacyTuner(Bench):
 
 
 @dataclass
-class AlphaTuner(Bench):
+class AlphaTuner(Tuner):
     _points: dict[float, Point] = field(default_factory=dict, init=False)
 
-    def choose(self, aim: float) -> Choice | None:
+    def choose(self, aim: float) -> TunedSetting | None:
         if (alpha := self._search.find(aim)) is None:
             return None
-        return Choice(self._setting(alpha), self._search.errors[alpha])
+        return TunedSetting(self._setting(alpha), self._search.errors[alpha])
 
     def points(self) -> list[Point]:
         return [self._points[alpha] for alpha in sorted(self._points)]
 
-    def remedy(self) -> Choice | None:
+    def remedy(self) -> TunedSetting | None:
         """The efficacy threshold that reaches the aim at the design's own alpha."""
         design, trials = self.design, self.plan.trials
         results = self.simulate("Tuning efficacy.probability", self._folder(None), design, trials)

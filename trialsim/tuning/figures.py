@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from trialsim.present import figure_style
 from trialsim.tuning.alpha import ALPHA
-from trialsim.tuning.sentences import show_setting
+from trialsim.tuning.thresholds import show_setting
 
 _NAMED_NULLS = 7
 

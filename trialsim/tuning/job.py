@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 Writers = Mapping[str, Callable[[Path], None]]
 
 
-class Record(BaseModel):
+class JobRecord(BaseModel):
     """A job's JSON file. It is written first with no result, to say whose the folder is."""
 
     kind: ClassVar[str]
@@ -58,7 +58,7 @@ class Record(BaseModel):
         write_json(self.file(folder), heading | self.model_dump(mode="json"))
 
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=JobRecord)
 
 
 def run_job(

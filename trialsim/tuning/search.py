@@ -1,43 +1,252 @@
 """Choosing the best of many designs, all held to the same type I error."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from trialsim import limits
 from trialsim.checks import check_between, check_choice, check_seed, check_whole_number
 from trialsim.errors import InputError
-from trialsim.files import PathLike
-from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, with_values
-from trialsim.tuning.calibrate import check_shape, run_calibration
-from trialsim.tuning.calibration import Calibration
-from trialsim.tuning.error_curves import EfficacyCurve
+from trialsim.files import PathLike, write_csv
+from trialsim.present.terminal import align, command_line, printable
+from trialsim.spec import LABEL_KEYS, Design, Scenario, parse, save_spec
+from trialsim.tuning.calibrate import Calibration
+from trialsim.tuning.calibration_record import paragraphs
+from trialsim.tuning.contest import (
+    Contest,
+    SearchInputs,
+    SearchRecord,
+    drop_unfit,
+    make_candidates,
+    ranked,
+)
 from trialsim.tuning.inputs import (
     Scenarios,
     load_alternatives,
     load_nulls,
     one_design,
+    read_ranges,
+    show_value,
     stored_form,
 )
-from trialsim.tuning.job import run_job
-from trialsim.tuning.plan import Plan, make_plan
-from trialsim.tuning.ranges import read_ranges
-from trialsim.tuning.runs import Runs, derive_seed
-from trialsim.tuning.search_result import (
-    Candidate,
-    Inputs,
-    Result,
-    Search,
-    SearchRecord,
-    ranked,
-    search_files,
-)
-from trialsim.tuning.stored_summary import Row
-from trialsim.tuning.thresholds import EFFICACY, SHAPES, never_stopping, rungs
+from trialsim.tuning.job import Writers, run_job
+from trialsim.tuning.plan import make_plan
+from trialsim.tuning.simulations import Simulations, SummaryRow
+from trialsim.tuning.thresholds import EFFICACY, SHAPES, show_setting
 
 if TYPE_CHECKING:
     from distributed import Client
+    from matplotlib.figure import Figure
+
+
+SCORES = ("type_1_error", "power", "generalized_power", "expected_size", "maximum_size")
+
+_SHOWN_CANDIDATES = 20
+_FRESH = {
+    "success": "power",
+    "generalized_power": "generalised power",
+    "sample_size": "expected size",
+}
+
+
+class Search:
+    """Every candidate's scores, and the winner, calibrated and then judged on fresh trials."""
+
+    def __init__(
+        self, record: SearchRecord, path: Path | None, designs: Mapping[int, Design] | None = None
+    ) -> None:
+        """`designs` are the candidates as the user wrote them, without their defaults."""
+        assert record.result is not None
+        self._inputs, self._result = inputs, result = record.inputs, record.result
+        self.path = path
+        self.software = record.software
+        self.seed, self.target, self.objective = inputs.seed, inputs.target, inputs.objective
+        self.varied = tuple(inputs.order)
+        self._ranked = ranked(result.candidates, inputs)
+        self.winner: dict[str, Any] | None = None
+        self.calibration: Calibration | None = None
+        if result.calibration is not None:
+            best = self._ranked[0]
+            self.winner = dict(best.values)
+            written = (designs or {}).get(best.number)
+            self.calibration = Calibration(
+                result.calibration, path and path / "calibration", written
+            )
+        self.design = None if self.calibration is None else self.calibration.design
+        self.met = self.design is not None
+
+    @cached_property
+    def original(self) -> Design:
+        return parse(Design, self._inputs.design, "search.json")
+
+    @cached_property
+    def alternatives(self) -> dict[str, Scenario]:
+        stored = self._inputs.alternatives
+        return {name: parse(Scenario, stored[name], "search.json") for name in stored}
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row for each combination of values. The winner's scores flatter it: see `fresh`."""
+        rows = [
+            {
+                "candidate": candidate.number,
+                **{key: show_value(value) for key, value in candidate.values.items()},
+                "status": candidate.status,
+                "threshold": show_setting(candidate.threshold) if candidate.threshold else "",
+                **{score: candidate.scores.get(score, float("nan")) for score in SCORES},
+                "problem": candidate.problem,
+            }
+            for candidate in self._result.candidates
+        ]
+        return pd.DataFrame(rows)
+
+    @property
+    def fresh(self) -> pd.DataFrame:
+        """The winner under each alternative, on trials that played no part in choosing it."""
+        return SummaryRow.table(self._result.fresh).drop(columns="design")
+
+    @property
+    def method(self) -> str:
+        """How the winner was chosen, in sentences for a protocol."""
+        inputs = self._inputs
+        return (
+            f"{len(self._result.candidates):,} candidate designs were made by varying "
+            f"{', '.join(self.varied)}. Each one's efficacy threshold was tuned to the same "
+            f"estimated type I error on {inputs.trials:,} trials under each null, and it was "
+            f"scored on {inputs.trials:,} trials under each alternative. All candidates met the "
+            f"same patients. The aim was {self._goal}. Only the winner was then calibrated in "
+            "full, and its power was estimated on fresh trials."
+        )
+
+    @property
+    def verdict(self) -> str:
+        if not self._ranked:
+            return f"No candidate can hold the type I error to {self.target:g}."
+        best = self._ranked[0]
+        values = ", ".join(f"{key} = {show_value(value)}" for key, value in best.values.items())
+        if self.calibration is None:
+            return (
+                f"No candidate reaches a power of {self._inputs.power:g}. The highest is "
+                f"{best.scores['power']:.3f}, with {values}."
+            )
+        return f"Candidate {best.number} has {self._goal}: {values}. {self.calibration.verdict}"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found = list(self.calibration.notes) if self.calibration else []
+        powers = [row.estimate or 0.0 for row in self._result.fresh if row.metric == "success"]
+        if powers and (needed := self._inputs.power) is not None:
+            power = min(powers) if self._inputs.across == "worst" else sum(powers) / len(powers)
+            if power < needed:
+                found.append(
+                    f"On fresh trials the winner's power is {power:.3f}, short of the {needed:g} "
+                    "asked for. Search with more trials, or take the next larger candidate."
+                )
+        if problems := [c for c in self._result.candidates if c.problem]:
+            found.append(
+                f"{len(problems):,} of {len(self._result.candidates):,} candidates could not be "
+                f"scored; candidates.csv says why. Candidate {problems[0].number}: "
+                f"{problems[0].problem}."
+            )
+        return tuple(found)
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this search, with each spec in a file of its name."""
+        nulls, alternatives = (
+            [f"{name}.yaml" for name in names]
+            for names in (self._inputs.nulls, self._inputs.alternatives)
+        )
+        words = search_words(self, f"{self.original.name}.yaml", nulls, alternatives)
+        return command_line(*words, "--out", "search")
+
+    def figure(self) -> "Figure":
+        """Each candidate's power against its expected size."""
+        from trialsim.tuning.figures import search_figure
+
+        inputs = self._inputs
+        label = self._power_words.capitalize()
+        return search_figure(self.candidates, self.varied, inputs.measure, label, inputs.power)
+
+    def __str__(self) -> str:
+        lines = [printable(f"Search from '{self._inputs.design['name']}' (seed {self.seed})")]
+        if self._ranked:
+            lines += ["", *self._candidate_lines()]
+        lines += paragraphs([self.verdict])
+        if self._result.fresh:
+            lines += ["", *self._fresh_lines()]
+        return "\n".join(lines + paragraphs(self.notes))
+
+    def __repr__(self) -> str:
+        return f"<Search of {len(self._result.candidates):,} candidates: winner {self.winner}>"
+
+    @property
+    def _power_words(self) -> str:
+        kind = "power" if self._inputs.measure == "power" else "generalised power"
+        if len(self._inputs.alternatives) == 1:
+            return kind
+        return f"{'worst-case' if self._inputs.across == 'worst' else 'mean'} {kind}"
+
+    @property
+    def _goal(self) -> str:
+        inputs = self._inputs
+        if inputs.power is None:
+            return f"the highest {self._power_words}"
+        return f"the smallest {inputs.size} size at a {self._power_words} of {inputs.power:g}"
+
+    def _candidate_lines(self) -> list[str]:
+        rows = [["candidate", "power", "generalised", "expected n", "maximum n"]]
+        for candidate in self._ranked[:_SHOWN_CANDIDATES]:
+            values, scores = "; ".join(map(show_value, candidate.values.values())), candidate.scores
+            powers = (f"{scores[name]:.3f}" for name in ("power", "generalized_power"))
+            sizes = (f"{scores[name]:,.0f}" for name in ("expected_size", "maximum_size"))
+            rows.append([f"{candidate.number}: {values}", *powers, *sizes])
+        heading = f"Best first, at the same type I error, by {'; '.join(self.varied)}"
+        more = len(self._ranked) - _SHOWN_CANDIDATES
+        return [printable(heading), *align(rows), *([f"and {more:,} more"] if more > 0 else [])]
+
+    def _fresh_lines(self) -> list[str]:
+        cells = {
+            (row.scenario, row.metric): row.show(1 if row.metric == "sample_size" else 3)
+            for row in self._result.fresh
+        }
+        rows = [["alternative", *_FRESH.values()]]
+        for name in self._inputs.alternatives:
+            rows.append([name, *(cells[name, metric] for metric in _FRESH)])
+        heading = f"The winner on {self._inputs.trials:,} fresh trials (Monte Carlo error)"
+        return [heading, *align(rows)]
+
+
+def search_words(
+    search: Search, design: str, nulls: Sequence[str], alternatives: Sequence[str]
+) -> list[object]:
+    """The words of the command that repeats a search from these paths, less its --out."""
+    inputs = search._inputs
+    words: list[object] = ["search", design]
+    for key in search.varied:
+        words += ["--vary", f"{key}={show_value(inputs.vary[key])[1:-1]}"]
+    for option, paths in (("--null", nulls), ("--alternative", alternatives)):
+        for path in paths:
+            words += [option, path]
+    for option, value in inputs:
+        if isinstance(value, str | int | float):
+            words += [f"--{option.replace('_', '-')}", value]
+    return words
+
+
+def _files(search: Search) -> Writers:
+    from trialsim.present.figure_style import save_figure
+
+    files = {
+        "candidates.csv": lambda path: write_csv(path, search.candidates),
+        "search.png": lambda path: save_figure(search.figure(), path),
+    }
+    if (design := search.design) is not None:
+        files["design.yaml"] = lambda path: save_spec(design, path)
+    return files
 
 
 def search(
@@ -80,12 +289,12 @@ def search(
         check_choice("shape", shape, SHAPES)
     design = one_design(design)
     ranges = _read_ranges(vary)
-    candidates, designs = _make_candidates(design, ranges, shape)
+    candidates, designs = make_candidates(design, ranges, shape)
     # Whether a scenario is a null depends on the margin and the subspace, which may be varied.
     first = next(iter(designs.values()))
     loaded_nulls, loaded = load_nulls(first, nulls), load_alternatives(first, alternatives)
-    _drop_unfit(candidates, designs, loaded_nulls, loaded)
-    inputs = Inputs.model_validate(
+    drop_unfit(candidates, designs, loaded_nulls, loaded)
+    inputs = SearchInputs.model_validate(
         {"vary": ranges, "order": list(ranges), "objective": objective, "across": across}
         | {"power": power, "size": size, "target": plan.target, "shape": shape}
         | {"precision": plan.precision, "criterion": criterion, "final_trials": plan.trials}
@@ -94,13 +303,13 @@ def search(
         | {"nulls": {spec.name: stored_form(spec) for spec in loaded_nulls}}
         | {"alternatives": {spec.name: stored_form(spec) for spec in loaded}}
     )
-    with Runs(workers, scheduler, client, progress) as runs:
-        contest = _Contest(inputs, plan, candidates, designs, loaded_nulls, loaded, runs)
+    with Simulations(workers, scheduler, client, progress) as runs:
+        contest = Contest(inputs, plan, candidates, designs, loaded_nulls, loaded, runs)
         record = run_job(
             SearchRecord.new(inputs),
             out,
             contest.hold,
-            lambda record, path: search_files(Search(record, path, designs)),
+            lambda record, path: _files(Search(record, path, designs)),
         )
     return Search(record, None if out is None else Path(out), designs)
 
@@ -134,137 +343,3 @@ def _read_ranges(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
                 "one value for each look"
             )
     return ranges
-
-
-def _make_candidates(
-    design: Design, ranges: Mapping[str, list[Any]], shape: str | None
-) -> tuple[list[Candidate], dict[int, Design]]:
-    """Every combination, and by number the designs of those that are valid."""
-    candidates, designs = [], {}
-    for number, values in enumerate(product(*ranges.values()), 1):
-        candidate = Candidate(number=number, values=dict(zip(ranges, values, strict=True)))
-        candidates.append(candidate)
-        try:
-            changed = with_values(design, candidate.values)
-            check_shape(changed, EFFICACY, shape)
-            changed._doubts = None  # A setting that is idle in some candidates is no mistake.
-            designs[number] = changed
-        except InputError as error:
-            _mark_invalid(candidate, design, error)
-    if not designs:
-        raise InputError(f"{design.source}: no candidate is valid: {candidates[0].problem}")
-    return candidates, designs
-
-
-def _drop_unfit(
-    candidates: list[Candidate],
-    designs: dict[int, Design],
-    nulls: Sequence[Scenario],
-    alternatives: Sequence[Scenario],
-) -> None:
-    for number, design in list(designs.items()):
-        try:
-            for scenario in (*nulls, *alternatives):
-                check_pair(design, scenario)
-        except InputError as error:
-            _mark_invalid(candidates[number - 1], designs.pop(number), error)
-
-
-def _mark_invalid(candidate: Candidate, design: Design, error: InputError) -> None:
-    candidate.status = "invalid"
-    candidate.problem = str(error).removeprefix(f"{design.source}: ")
-
-
-class _Contest:
-    def __init__(
-        self,
-        inputs: Inputs,
-        plan: Plan,
-        candidates: list[Candidate],
-        designs: Mapping[int, Design],
-        nulls: Sequence[Scenario],
-        alternatives: Sequence[Scenario],
-        runs: Runs,
-    ) -> None:
-        self._inputs, self._plan, self._runs = inputs, plan, runs
-        self._candidates, self._designs = candidates, designs
-        self._nulls, self._alternatives = nulls, alternatives
-
-    def hold(self, folder: Path) -> Result:
-        inputs, result = self._inputs, Result(candidates=self._candidates)
-        if tuned := self._tune(folder / "screening" / "nulls"):
-            self._score(folder / "screening" / "alternatives", tuned)
-        best = next(iter(ranked(self._candidates, inputs)), None)
-        if best is None or best.scores["power"] < (inputs.power or 0):
-            return result
-        best.status = "winner"
-        design = self._designs[best.number]
-        result.calibration = run_calibration(
-            design,
-            self._nulls,
-            EFFICACY,
-            check_shape(design, EFFICACY, inputs.shape),
-            self._plan,
-            inputs.seed,
-            folder / "calibration",
-            self._runs,
-        )
-        if (winner := Calibration(result.calibration, None, design).design) is not None:
-            result.fresh_seed = seed = derive_seed(inputs.seed, "winner")
-            results = self._runs.simulate(
-                "The winner", folder / "winner", [winner], self._alternatives, inputs.trials, seed
-            )
-            result.fresh = Row.read(results)
-        return result
-
-    def _tune(self, folder: Path) -> dict[int, Design]:
-        """Give each candidate the threshold at which its estimated error is the aim."""
-        inputs = self._inputs
-        running_on = {
-            number: with_values(never_stopping(design), {"name": f"candidate-{number}"})
-            for number, design in self._designs.items()
-        }
-        results = self._runs.simulate(
-            "Candidates under the nulls",
-            folder,
-            list(running_on.values()),
-            self._nulls,
-            inputs.trials,
-            derive_seed(inputs.seed, "screening-nulls"),
-        )
-        tuned = {}
-        for number, design in self._designs.items():
-            candidate, run = self._candidates[number - 1], running_on[number]
-            ladder = rungs(design, check_shape(design, EFFICACY, inputs.shape))
-            choice = EfficacyCurve.read(results, run, ladder, inputs.trials).choose(self._plan.aim)
-            if choice is None:
-                candidate.status = "out_of_reach"
-                candidate.problem = "no efficacy threshold brings its type I error to the target"
-            else:
-                candidate.threshold = choice.setting
-                candidate.scores = {"type_1_error": choice.error}
-                tuned[number] = with_values(design, {"name": run.name, EFFICACY: choice.setting})
-        return tuned
-
-    def _score(self, folder: Path, tuned: Mapping[int, Design]) -> None:
-        inputs = self._inputs
-        results = self._runs.simulate(
-            "Candidates under the alternatives",
-            folder,
-            list(tuned.values()),
-            self._alternatives,
-            inputs.trials,
-            derive_seed(inputs.seed, "screening-alternatives"),
-        )
-        estimates = results.summary().groupby(["design", "metric"])["estimate"]
-        if inputs.across == "worst":
-            powers, sizes = estimates.min(), estimates.max()
-        else:
-            powers = sizes = estimates.mean()
-        for number, design in tuned.items():
-            self._candidates[number - 1].scores |= {
-                "power": float(powers[design.name, "success"]),
-                "generalized_power": float(powers[design.name, "generalized_power"]),
-                "expected_size": float(sizes[design.name, "sample_size"]),
-                "maximum_size": float(design.max_patients),
-            }

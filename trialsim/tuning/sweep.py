@@ -15,11 +15,16 @@ from trialsim.files import PathLike, write_csv
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
 from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
-from trialsim.tuning.inputs import Designs, distinct, one_scenario, stored_form
-from trialsim.tuning.job import Record, Writers, run_job
-from trialsim.tuning.ranges import read_ranges, show_value
-from trialsim.tuning.runs import Runs
-from trialsim.tuning.stored_summary import Row
+from trialsim.tuning.inputs import (
+    Designs,
+    distinct,
+    one_scenario,
+    read_ranges,
+    show_value,
+    stored_form,
+)
+from trialsim.tuning.job import JobRecord, Writers, run_job
+from trialsim.tuning.simulations import Simulations, SummaryRow
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,10 +50,10 @@ class _Inputs(BaseModel):
 
 
 class _Result(BaseModel):
-    summary: list[Row]
+    summary: list[SummaryRow]
 
 
-class _Record(Record):
+class _Record(JobRecord):
     kind: ClassVar[str] = "sweep"
 
     inputs: _Inputs
@@ -82,7 +87,7 @@ class Sweep:
             _point_name(at): value if numeric else show_value(value)
             for at, value in enumerate(self.values)
         }
-        table = Row.table(self._rows).rename(columns={"scenario": "value"})
+        table = SummaryRow.table(self._rows).rename(columns={"scenario": "value"})
         return table.assign(value=table["value"].map(values))
 
     @property
@@ -166,11 +171,11 @@ def sweep(
         designs={design.name: stored_form(design) for design in loaded},
         scenario=stored_form(scenario),
     )
-    with Runs(workers, scheduler, client, progress) as runs:
+    with Simulations(workers, scheduler, client, progress) as runs:
 
         def work(folder: Path) -> _Result:
             results = runs.simulate("Sweep", folder / "results", loaded, points, trials, seed)
-            return _Result(summary=Row.read(results))
+            return _Result(summary=SummaryRow.read(results))
 
         record = run_job(_Record.new(inputs), out, work, _files)
     return Sweep(record, None if out is None else Path(out))

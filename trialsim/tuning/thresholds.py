@@ -120,3 +120,10 @@ def _round_up(tails: np.ndarray) -> np.ndarray:
     nudged = np.maximum(tails, _SMALLEST_TAIL) * (1 + 1e-12)
     scale = 10.0 ** (2 - np.floor(np.log10(nudged)))
     return np.where(tails < _SMALLEST_TAIL, 1.0, (scale - np.floor(nudged * scale)) / scale)
+
+
+def show_setting(setting: Setting) -> str:
+    """In full, so that it can be pasted into a design."""
+    if isinstance(setting, tuple):
+        return "[" + ", ".join(map(show_setting, setting)) + "]"
+    return np.format_float_positional(setting, trim="-")

@@ -1,18 +1,20 @@
-"""A calibration in sentences."""
+"""What a calibration stores, and how it reads in sentences."""
 
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar, Literal
 
-import numpy as np
+from pydantic import BaseModel, Field
 
 from trialsim.present.terminal import WIDTH, align, printable
 from trialsim.study.intervals import upper_bound
 from trialsim.tuning.alpha import ALPHA
-from trialsim.tuning.thresholds import EFFICACY, Setting
+from trialsim.tuning.error_curves import Point
+from trialsim.tuning.job import JobRecord
+from trialsim.tuning.thresholds import EFFICACY, Setting, show_setting
 
-if TYPE_CHECKING:
-    from trialsim.tuning.calibration import Inputs, Result
+Status = Literal["met", "conservative", "out_of_reach", "not_confirmed"]
+
 
 _SHAPES = {
     "constant": "as one value for all looks",
@@ -21,11 +23,46 @@ _SHAPES = {
 }
 
 
-def show_setting(setting: Setting) -> str:
-    """In full, so that it can be pasted into a design."""
-    if isinstance(setting, tuple):
-        return "[" + ", ".join(map(show_setting, setting)) + "]"
-    return np.format_float_positional(setting, trim="-")
+class CalibrationInputs(BaseModel):
+    parameter: Literal["efficacy.probability", "subspace.alpha"]
+    shape: Literal["constant", "obrien-fleming", "scaled"]
+    target: float
+    precision: float
+    criterion: Literal["bound", "estimate"]
+    trials: int = Field(ge=1)
+    seed: int
+    design: dict[str, Any]
+    nulls: dict[str, dict[str, Any]]
+
+
+class Attempt(BaseModel):
+    """One tuned value, and its confirmation on fresh trials."""
+
+    seed: int
+    aim: float
+    setting: Setting
+    tuning_error: float
+    level: float
+    errors: dict[str, int] = Field(min_length=1)
+    passed: dict[str, bool]
+
+
+class CalibrationResult(BaseModel):
+    status: Status
+    aim: float
+    limit: float
+    tuning_seed: int
+    attempts: list[Attempt]
+    # The efficacy threshold that reaches a target which alpha cannot.
+    remedy: Setting | None
+    curve: list[Point] = Field(min_length=1)
+
+
+class CalibrationRecord(JobRecord):
+    kind: ClassVar[str] = "calibration"
+
+    inputs: CalibrationInputs
+    result: CalibrationResult | None = None
 
 
 def paragraphs(texts: Iterable[str]) -> list[str]:
@@ -36,7 +73,7 @@ def paragraphs(texts: Iterable[str]) -> list[str]:
     return lines
 
 
-def method(inputs: "Inputs", result: "Result", ignores_futility: bool) -> str:
+def method(inputs: CalibrationInputs, result: CalibrationResult, ignores_futility: bool) -> str:
     count = len(inputs.nulls)
     nulls = "the null scenario" if count == 1 else f"each of {count} null scenarios"
     error = "type I error" if count == 1 else "highest type I error"
@@ -66,7 +103,7 @@ def method(inputs: "Inputs", result: "Result", ignores_futility: bool) -> str:
     return " ".join(sentences)
 
 
-def verdict(inputs: "Inputs", result: "Result") -> str:
+def verdict(inputs: CalibrationInputs, result: CalibrationResult) -> str:
     if not result.attempts:
         lowest = min(result.curve, key=lambda point: point.worst)
         return (
@@ -91,7 +128,7 @@ def verdict(inputs: "Inputs", result: "Result") -> str:
     return f"The target of {inputs.target:g} is met{by}: {found}."
 
 
-def notes(inputs: "Inputs", result: "Result") -> tuple[str, ...]:
+def notes(inputs: CalibrationInputs, result: CalibrationResult) -> tuple[str, ...]:
     found = []
     if result.status == "conservative":
         found.append(
@@ -122,7 +159,7 @@ def notes(inputs: "Inputs", result: "Result") -> tuple[str, ...]:
     return tuple(found)
 
 
-def as_text(inputs: "Inputs", result: "Result") -> str:
+def as_text(inputs: CalibrationInputs, result: CalibrationResult) -> str:
     lines = [printable(f"Calibration of '{inputs.design['name']}' (seed {inputs.seed})")]
     if result.status != "met":
         lines += ["", "Worst type I error in tuning", *_curve_table(inputs, result)]
@@ -139,12 +176,12 @@ def as_text(inputs: "Inputs", result: "Result") -> str:
     return "\n".join(lines + paragraphs([verdict(inputs, result), *notes(inputs, result)]))
 
 
-def _rule(inputs: "Inputs", result: "Result", level: float) -> str:
+def _rule(inputs: CalibrationInputs, result: CalibrationResult, level: float) -> str:
     what = f"a {level:.0%} bound" if inputs.criterion == "bound" else "an estimate"
     return f"{what} of at most {result.limit:.4g}"
 
 
-def _curve_table(inputs: "Inputs", result: "Result") -> list[str]:
+def _curve_table(inputs: CalibrationInputs, result: CalibrationResult) -> list[str]:
     step = 1 if inputs.parameter == ALPHA else max(len(result.curve) // 10, 1)
     rows = [[inputs.parameter, "error", "trials"]]
     for point in result.curve[::step]:

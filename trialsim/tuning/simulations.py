@@ -1,6 +1,7 @@
 """The simulations of one job: on one cluster, each in its own folder, read a chunk at a time."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from pydantic import BaseModel
 
 from trialsim.engine.cluster import check_cluster, connect
 from trialsim.engine.progress import Progress
@@ -24,6 +27,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+_NUMBERS = ("estimate", "mcse", "lower", "upper")
+
+
 def derive_seed(seed: int, purpose: str) -> int:
     """A seed for one step. Its trials are unrelated to any other step's, and to `seed`'s own."""
     digest = hashlib.sha256(f"{seed} {purpose}".encode()).digest()
@@ -31,7 +37,7 @@ def derive_seed(seed: int, purpose: str) -> int:
     return int.from_bytes(digest[:6], "big")
 
 
-class Runs(ExitStack):
+class Simulations(ExitStack):
     """Starts a cluster when one is first needed, and closes it on exit."""
 
     def __init__(
@@ -106,3 +112,34 @@ def _chunks(
     with open_table(results.path, table) as stored:
         for span in chunk_spans(range(trials), CHUNK_TRIALS):
             yield stored.read(pair, span, columns)
+
+
+class SummaryRow(BaseModel):
+    """JSON has no NaN, so a number that is not defined is None."""
+
+    design: str
+    scenario: str
+    metric: str
+    estimate: float | None
+    mcse: float | None
+    lower: float | None
+    upper: float | None
+    trials: int
+
+    @classmethod
+    def read(cls, results: Results) -> list["SummaryRow"]:
+        return [
+            cls.model_validate(row | {key: None for key in _NUMBERS if math.isnan(row[key])})
+            for row in results.summary().to_dict("records")
+        ]
+
+    @classmethod
+    def table(cls, rows: Sequence["SummaryRow"]) -> pd.DataFrame:
+        frame = pd.DataFrame([dict(row) for row in rows], columns=list(cls.model_fields))
+        return frame.astype(dict.fromkeys(_NUMBERS, float))
+
+    def show(self, decimals: int) -> str:
+        if self.estimate is None:
+            return "-"
+        error = "" if self.mcse is None else f" ({self.mcse:.{decimals}f})"
+        return f"{self.estimate:.{decimals}f}{error}"

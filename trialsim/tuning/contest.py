@@ -1,0 +1,215 @@
+"""A search's contest: its candidates, how they are tuned and scored, and what is stored."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel
+
+from trialsim.errors import InputError
+from trialsim.spec import Design, Scenario, check_pair, with_values
+from trialsim.tuning.calibrate import Calibration, check_shape, run_calibration
+from trialsim.tuning.calibration_record import CalibrationRecord
+from trialsim.tuning.error_curves import EfficacyCurve
+from trialsim.tuning.job import JobRecord
+from trialsim.tuning.plan import Plan
+from trialsim.tuning.simulations import Simulations, SummaryRow, derive_seed
+from trialsim.tuning.thresholds import EFFICACY, Setting, never_stopping, rungs
+
+
+class SearchInputs(BaseModel):
+    vary: dict[str, list[Any]]
+    # The order of the keys numbers the candidates, and a comparison of mappings would ignore it.
+    order: list[str]
+    objective: Literal["power", "generalized_power", "size"]
+    across: Literal["worst", "mean"]
+    power: float | None
+    size: Literal["maximum", "expected"]
+    target: float
+    shape: str | None
+    precision: float
+    criterion: str
+    trials: int
+    final_trials: int
+    seed: int
+    design: dict[str, Any]
+    nulls: dict[str, dict[str, Any]]
+    alternatives: dict[str, dict[str, Any]]
+
+    @property
+    def measure(self) -> str:
+        """The kind of power by which candidates are judged."""
+        return "generalized_power" if self.objective == "generalized_power" else "power"
+
+
+class Candidate(BaseModel):
+    number: int
+    values: dict[str, Any]
+    status: Literal["winner", "scored", "invalid", "out_of_reach"] = "scored"
+    problem: str = ""
+    threshold: Setting | None = None
+    scores: dict[str, float] = {}
+
+
+class SearchResult(BaseModel):
+    candidates: list[Candidate]
+    calibration: CalibrationRecord | None = None
+    fresh_seed: int | None = None
+    fresh: list[SummaryRow] = []
+
+
+class SearchRecord(JobRecord):
+    kind: ClassVar[str] = "search"
+
+    inputs: SearchInputs
+    result: SearchResult | None = None
+
+
+def ranked(candidates: list[Candidate], inputs: SearchInputs) -> list[Candidate]:
+    """The scored candidates, best first. Of two that are as good, the smaller trial is better."""
+
+    def merit(candidate: Candidate) -> tuple[float, ...]:
+        scores = candidate.scores
+        by_power = (-scores[inputs.measure], scores["expected_size"])
+        if inputs.power is None:
+            return by_power
+        if scores["power"] < inputs.power:
+            return (1, *by_power)
+        return (0, scores[f"{inputs.size}_size"], *by_power)
+
+    return sorted((candidate for candidate in candidates if candidate.scores), key=merit)
+
+
+def make_candidates(
+    design: Design, ranges: Mapping[str, list[Any]], shape: str | None
+) -> tuple[list[Candidate], dict[int, Design]]:
+    """Every combination, and by number the designs of those that are valid."""
+    candidates, designs = [], {}
+    for number, values in enumerate(product(*ranges.values()), 1):
+        candidate = Candidate(number=number, values=dict(zip(ranges, values, strict=True)))
+        candidates.append(candidate)
+        try:
+            changed = with_values(design, candidate.values)
+            check_shape(changed, EFFICACY, shape)
+            changed._doubts = None  # A setting that is idle in some candidates is no mistake.
+            designs[number] = changed
+        except InputError as error:
+            _mark_invalid(candidate, design, error)
+    if not designs:
+        raise InputError(f"{design.source}: no candidate is valid: {candidates[0].problem}")
+    return candidates, designs
+
+
+def drop_unfit(
+    candidates: list[Candidate],
+    designs: dict[int, Design],
+    nulls: Sequence[Scenario],
+    alternatives: Sequence[Scenario],
+) -> None:
+    for number, design in list(designs.items()):
+        try:
+            for scenario in (*nulls, *alternatives):
+                check_pair(design, scenario)
+        except InputError as error:
+            _mark_invalid(candidates[number - 1], designs.pop(number), error)
+
+
+def _mark_invalid(candidate: Candidate, design: Design, error: InputError) -> None:
+    candidate.status = "invalid"
+    candidate.problem = str(error).removeprefix(f"{design.source}: ")
+
+
+class Contest:
+    def __init__(
+        self,
+        inputs: SearchInputs,
+        plan: Plan,
+        candidates: list[Candidate],
+        designs: Mapping[int, Design],
+        nulls: Sequence[Scenario],
+        alternatives: Sequence[Scenario],
+        runs: Simulations,
+    ) -> None:
+        self._inputs, self._plan, self._runs = inputs, plan, runs
+        self._candidates, self._designs = candidates, designs
+        self._nulls, self._alternatives = nulls, alternatives
+
+    def hold(self, folder: Path) -> SearchResult:
+        inputs, result = self._inputs, SearchResult(candidates=self._candidates)
+        if tuned := self._tune(folder / "screening" / "nulls"):
+            self._score(folder / "screening" / "alternatives", tuned)
+        best = next(iter(ranked(self._candidates, inputs)), None)
+        if best is None or best.scores["power"] < (inputs.power or 0):
+            return result
+        best.status = "winner"
+        design = self._designs[best.number]
+        result.calibration = run_calibration(
+            design,
+            self._nulls,
+            EFFICACY,
+            check_shape(design, EFFICACY, inputs.shape),
+            self._plan,
+            inputs.seed,
+            folder / "calibration",
+            self._runs,
+        )
+        if (winner := Calibration(result.calibration, None, design).design) is not None:
+            result.fresh_seed = seed = derive_seed(inputs.seed, "winner")
+            results = self._runs.simulate(
+                "The winner", folder / "winner", [winner], self._alternatives, inputs.trials, seed
+            )
+            result.fresh = SummaryRow.read(results)
+        return result
+
+    def _tune(self, folder: Path) -> dict[int, Design]:
+        """Give each candidate the threshold at which its estimated error is the aim."""
+        inputs = self._inputs
+        running_on = {
+            number: with_values(never_stopping(design), {"name": f"candidate-{number}"})
+            for number, design in self._designs.items()
+        }
+        results = self._runs.simulate(
+            "Candidates under the nulls",
+            folder,
+            list(running_on.values()),
+            self._nulls,
+            inputs.trials,
+            derive_seed(inputs.seed, "screening-nulls"),
+        )
+        tuned = {}
+        for number, design in self._designs.items():
+            candidate, run = self._candidates[number - 1], running_on[number]
+            ladder = rungs(design, check_shape(design, EFFICACY, inputs.shape))
+            choice = EfficacyCurve.read(results, run, ladder, inputs.trials).choose(self._plan.aim)
+            if choice is None:
+                candidate.status = "out_of_reach"
+                candidate.problem = "no efficacy threshold brings its type I error to the target"
+            else:
+                candidate.threshold = choice.setting
+                candidate.scores = {"type_1_error": choice.error}
+                tuned[number] = with_values(design, {"name": run.name, EFFICACY: choice.setting})
+        return tuned
+
+    def _score(self, folder: Path, tuned: Mapping[int, Design]) -> None:
+        inputs = self._inputs
+        results = self._runs.simulate(
+            "Candidates under the alternatives",
+            folder,
+            list(tuned.values()),
+            self._alternatives,
+            inputs.trials,
+            derive_seed(inputs.seed, "screening-alternatives"),
+        )
+        estimates = results.summary().groupby(["design", "metric"])["estimate"]
+        if inputs.across == "worst":
+            powers, sizes = estimates.min(), estimates.max()
+        else:
+            powers = sizes = estimates.mean()
+        for number, design in tuned.items():
+            self._candidates[number - 1].scores |= {
+                "power": float(powers[design.name, "success"]),
+                "generalized_power": float(powers[design.name, "generalized_power"]),
+                "expected_size": float(sizes[design.name, "sample_size"]),
+                "maximum_size": float(design.max_patients),
+            }
