@@ -1,6 +1,7 @@
 """Options for reading and coding a data file, shared by the commands that take one."""
 
 import csv
+import re
 
 import click
 
@@ -46,12 +47,15 @@ def _parse_levels(
 ) -> dict[str, list[str]] | None:
     levels: dict[str, list[str]] = {}
     for value in values:
-        column, _, listed = (part.strip() for part in value.partition("="))
+        # REDCap's column names have an = in brackets, as in "History (choice=Asthma)".
+        named = re.match(r"((?:\([^()]*\)|[^=(])*)=", value) or re.match(r"([^=]*)=?", value)
+        assert named is not None
+        column, listed = named[1].strip(), value[named.end() :].strip()
         try:
             labels = [label.strip() for label in next(csv.reader([listed], skipinitialspace=True))]
         except csv.Error:
             labels = []
-        if not column or len(labels) < 2 or not all(labels):
+        if not column or len(labels) < 2 or not any(labels):
             raise click.BadParameter(
                 f"'{value}' should be a column and two or more labels, as in response=no,yes"
             )
@@ -61,12 +65,32 @@ def _parse_levels(
     return levels or None
 
 
+def _all_of(conditions: tuple[str, ...]) -> str | None:
+    if len(conditions) > 1:
+        return " and ".join(f"({condition})" for condition in conditions)
+    return conditions[0] if conditions else None
+
+
 levels_option = click.option(
     "--levels",
     metavar="COLUMN=A,B",
     multiple=True,
     callback=_parse_levels,
     help="A column's labels in code order: the reference level or 'no event' first. Repeatable.",
+)
+
+censor_option = click.option(
+    "--censor",
+    metavar="COLUMN",
+    help="In place of --event, as in CDISC data: 0 for an event, 1 or more if censored.",
+)
+
+where_option = click.option(
+    "--where",
+    metavar="EXPRESSION",
+    multiple=True,
+    callback=lambda context, parameter, values: _all_of(values),
+    help="""Keep these rows, as in 'PARAMCD == "OS" and ITTFL == "Y"'. Repeatable.""",
 )
 
 

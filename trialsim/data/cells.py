@@ -11,6 +11,8 @@ import numpy as np
 
 # "None" and "-" are absent on purpose: both are common labels.
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"})
+# Those that may also be a label, as NA is for North America.
+MISSING_WORDS = frozenset({"NA", "N/A", "n/a"})
 # Missing among numbers, though each could be a label: SQL's null, SAS's and Stata's .A to .Z.
 MISSING_NUMBER = re.compile(r"NULL|null|na|NAN|\.[A-Za-z_]")
 PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")

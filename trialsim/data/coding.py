@@ -1,19 +1,36 @@
 """From a user's table to the numbers that the model sees."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trialsim import limits
+from trialsim.data.blanks import blank_levels, doubtful_blanks, other_readings
 from trialsim.data.cells import label_of
 from trialsim.data.columns import Column, Labels, check_frame
 from trialsim.data.degenerate import Variable, refuse_constant, refuse_copies
-from trialsim.data.levels import choose_arms, code_by, flag_levels, marker_levels, merge_spellings
+from trialsim.data.doubts import constant_outcome, unused_censoring, wild_values
+from trialsim.data.events import (
+    CENSOR_LEVELS,
+    doubtful_censoring,
+    events_from_censoring,
+    tie_close_times,
+)
+from trialsim.data.levels import (
+    BLANK,
+    blank_cells,
+    choose_arms,
+    code_by,
+    flag_levels,
+    marker_levels,
+    merge_spellings,
+)
 from trialsim.data.origin import source_of
-from trialsim.data.roles import Role, assign_roles, checked_family
+from trialsim.data.patients import read_ids, repeated_patients
+from trialsim.data.roles import CENSORING, Role, assign_roles, checked_family
 from trialsim.data.scheme import Coding, MarkerCoding, refuse_missing
 from trialsim.errors import InputError
 from trialsim.families import DEFAULT_FAMILY
@@ -34,6 +51,8 @@ class CodedData:
     coding: Coding
     missing: dict[str, int] = field(default_factory=dict)  # the missing values, by column
     other_arms: int = 0  # rows left out because they are in neither arm
+    ids: list[str] | None = None  # of the rows kept
+    doubts: tuple[str, ...] = ()  # for the caller to warn of; they do not name the file
 
 
 def code_data(
@@ -46,6 +65,8 @@ def code_data(
     categorical: Sequence[str] = (),
     family: str = DEFAULT_FAMILY,
     event: str | None = None,
+    censor: str | None = None,
+    id: str | None = None,
     control: Any = None,
     treated: Any = None,
     levels: Mapping[str, Sequence[Any]] | None = None,
@@ -59,9 +80,12 @@ def code_data(
     outcome is kept. `allow_degenerate` admits constant or copied markers and a constant outcome.
     """
     check_frame(frame)
-    kind = checked_family(family, event)
+    kind = checked_family(family, event, censor)
+    event = event if censor is None else censor
     markers = {"continuous": continuous, "binary": binary, "categorical": categorical}
-    arm_role, *roles = assign_roles(frame, treatment, outcome, event, kind, markers, levels)
+    arm_role, *roles = assign_roles(
+        frame, treatment, outcome, event, kind, markers, levels, censor is not None
+    )
     arms, arm_codes = _code_arms(Column(frame, treatment), arm_role, control, treated)
     in_arms = np.flatnonzero(arm_codes != _OTHER_ARM)
     if len(in_arms) > limits.PATIENTS:
@@ -69,16 +93,33 @@ def code_data(
             f"{source_of(frame)}: has {len(in_arms):,} patients; the limit is {limits.PATIENTS:,}"
         )
 
+    # First, since a file with several rows for each patient has many other faults.
+    doubts = repeated_patients(frame, in_arms) if id is None else []
+    if id is not None:
+        read_ids(frame, id, in_arms[:0])
+
+    for place, role in enumerate(roles):
+        if found := blank_levels(frame, role, in_arms):
+            roles[place] = replace(role, levels=found[0])
+            doubts += found[1]
     contents = [_Content.read(frame, role, in_arms) for role in roles]
     first_marker = 1 if event is None else 2
     gaps = {arm_role.name: np.isnan(arm_codes[in_arms])}
     gaps |= {content.role.name: content.gaps() for content in contents}
+    if event is not None and BLANK in (roles[1].levels or ()):
+        # Beside no time, a blank flag says nothing.
+        blank = blank_cells(contents[1].column, contents[1].column.labels())
+        gaps[roles[1].name] |= blank & gaps[roles[0].name]
     if pending_outcomes:
         # A time without its event flag, or the reverse, is missing and not pending.
         names = [role.name for role in roles[:first_marker]]
         pending = np.all([gaps[name] for name in names], axis=0)
         gaps |= {name: gaps[name] & ~pending for name in names}
-    rows = _complete_rows(frame, in_arms, gaps, complete_cases)
+        doubts += doubtful_blanks(frame, roles[first_marker - 1], in_arms, pending)
+    readings = [text for role in roles for text in other_readings(frame, role, in_arms, gaps)]
+    rows = _complete_rows(frame, in_arms, gaps, complete_cases, readings)
+    doubts += [f"{text}. As it is, those rows are left out" for text in readings]
+    ids = None if id is None else read_ids(frame, id, rows)
     if len(rows) < len(in_arms):
         # Only the patients analysed decide a marker's levels.
         contents = [_Content.read(frame, role, rows) for role in roles]
@@ -92,6 +133,12 @@ def code_data(
         raise response.column.error(cause, wrong)
     if not allow_degenerate:
         _refuse_degenerate(arm, response, flag, coded_markers)
+    doubts += constant_outcome(response)
+    doubts += [text for v in variables if not v.levels for text in wild_values(v)]
+    if flag and censor is not None:
+        doubts += doubtful_censoring(flag.column, flag.values)
+    elif not flag and not response.levels:
+        doubts += unused_censoring(frame, rows)
 
     matrix = np.empty((len(rows), len(coded_markers)))
     for place, marker in enumerate(coded_markers):
@@ -104,17 +151,20 @@ def code_data(
         arms=arms,
         markers=tuple(MarkerCoding(name=m.column.name, levels=m.levels) for m in coded_markers),
         outcome_levels=(flag or response).levels,
+        censor=censor is not None,
     )
     return CodedData(
         markers=matrix,
         treated=arm.values == 1,
-        outcome=response.values,
+        outcome=tie_close_times(response.values) if flag else response.values,
         event=flag.values == 1 if flag else None,
         rows=rows,
         dropped=len(in_arms) - len(rows),
         coding=coding,
         missing={name: int(gap.sum()) for name, gap in gaps.items() if gap.any()},
         other_arms=len(frame) - len(in_arms),
+        ids=None if ids is None else [ids[row] for row in rows],
+        doubts=tuple(doubts),
     )
 
 
@@ -129,15 +179,23 @@ class _Content:
     @classmethod
     def read(cls, frame: pd.DataFrame, role: Role, rows: np.ndarray) -> "_Content":
         column = Column(frame, role.name, rows)
-        return cls(role, column, column.numbers() if role.is_numeric else column.labels())
+        return cls(
+            role, column, column.numbers() if role.is_numeric else column.labels(role.levels)
+        )
 
     def gaps(self) -> np.ndarray:
-        return self.cells.codes < 0 if isinstance(self.cells, Labels) else np.isnan(self.cells)
+        if not isinstance(self.cells, Labels):
+            return np.isnan(self.cells)
+        if BLANK in (self.role.levels or ()):
+            return (self.cells.codes < 0) & ~blank_cells(self.column, self.cells)
+        return self.cells.codes < 0
 
     def coded(self) -> Variable:
         role, column, cells = self.role, self.column, self.cells
         if not isinstance(cells, Labels):
             return Variable(column, cells, None)
+        if role.kind == CENSORING:
+            return Variable(column, events_from_censoring(column, cells), CENSOR_LEVELS)
         if role.levels:
             levels = role.levels
         elif role.kind.endswith("marker"):
@@ -173,13 +231,19 @@ def _code_arms(
 
 
 def _complete_rows(
-    frame: pd.DataFrame, rows: np.ndarray, gaps: dict[str, np.ndarray], complete_cases: bool
+    frame: pd.DataFrame,
+    rows: np.ndarray,
+    gaps: dict[str, np.ndarray],
+    complete_cases: bool,
+    readings: list[str],
 ) -> np.ndarray:
     complete = ~np.any(list(gaps.values()), axis=0)
     if not complete.any():
-        refuse_missing(frame, rows, gaps, "no row is complete")
+        refuse_missing(frame, rows, gaps, "; ".join([*readings, "no row is complete"]))
     if not complete_cases:
         advice = "to analyse the complete rows alone, give --complete-cases (complete_cases=True)"
+        if readings:
+            advice = f"{'; '.join(readings)}. Otherwise, {advice}"
         refuse_missing(frame, rows, gaps, advice)
     return rows[complete]
 

@@ -1,7 +1,7 @@
 """Taking one column of a DataFrame as numbers or as labels, with errors that point at the cell."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -13,6 +13,7 @@ import pandas as pd
 from trialsim.data.cells import (
     MISSING,
     MISSING_NUMBER,
+    MISSING_WORDS,
     Unreadable,
     folded,
     label_of,
@@ -21,11 +22,12 @@ from trialsim.data.cells import (
     tidy,
 )
 from trialsim.data.notation import readings
-from trialsim.data.origin import row_name, source_of
+from trialsim.data.origin import row_name, source_of, words_read_as_missing
 from trialsim.errors import InputError, suggest, warn
 
 # Sums of squares of anything larger would overflow.
 _LARGEST = 1e100
+_BEYOND_LIMIT = re.compile(r"[<>\u2264\u2265].*|.*\b([LU]?LO[QD]|[AB]LQ|BQL|BDL|ND)\b.*", re.I)
 
 
 def check_frame(frame: object) -> None:
@@ -60,16 +62,33 @@ class Column:
         self.rows = np.arange(len(frame)) if rows is None else rows
         self._values = frame.iloc[:, self.place].array[self.rows]
 
-    def _message(self, text: str, where: np.ndarray | None = None) -> str:
-        """`text` after the file, the column and the first row at which `where` is true."""
+    def note(self, text: str, where: np.ndarray | None = None) -> str:
+        """`text` after the column and the first row at which `where` is true."""
         at = "" if where is None else f", {row_name(self.frame, self.rows[np.argmax(where)])}"
-        return f"{source_of(self.frame)}: column '{self.name}'{at}: {text}"
+        return f"column '{self.name}'{at}: {text}"
 
     def error(self, cause: str, where: np.ndarray | None = None) -> InputError:
-        return InputError(self._message(cause, where))
+        return InputError(f"{source_of(self.frame)}: {self.note(cause, where)}")
 
     def warn(self, text: str, where: np.ndarray | None = None) -> None:
-        warn(self._message(text, where))
+        warn(f"{source_of(self.frame)}: {self.note(text, where)}")
+
+    @property
+    def is_numeric(self) -> bool:
+        return self._values.dtype.kind in "iuf"
+
+    def texts(self) -> np.ndarray:
+        """Each cell as text, with NA as it was written and "" for any other missing value."""
+        codes, cells = self._distinct()
+        labels = (label_of(cell) for cell in cells)
+        known = ["" if label in MISSING - MISSING_WORDS else label for label in labels]
+        texts = np.array([*known, ""], dtype=object)[codes]
+        for word, rows in words_read_as_missing(self.frame, self.place).items():
+            texts[rows[self.rows]] = word
+        return texts
+
+    def missing(self) -> np.ndarray:
+        return pd.Series(self.texts(), dtype=object).isin(MISSING).to_numpy()
 
     def numbers(self) -> np.ndarray:
         """Finite floats, with NaN where a value is missing."""
@@ -86,8 +105,11 @@ class Column:
             raise self.error(f"{values[huge][0]} is infinite or too large to analyse", huge)
         return values
 
-    def labels(self) -> Labels:
-        """The labels, in the order of a pandas categorical or else as they first appear."""
+    def labels(self, levels: Collection[str] | None = None) -> Labels:
+        """The labels, in the order of a pandas categorical or else as they first appear.
+
+        NA is a label if it is among `levels`, and otherwise a missing value.
+        """
         codes, cells = self._distinct()
         texts = [label_of(cell) for cell in cells]
         numbers = [plain_number(text) for text in texts]
@@ -107,7 +129,12 @@ class Column:
                 merged[place] = places.setdefault(text if number is None else number, len(names))
                 if merged[place] == len(names):
                     names.append(text)
-        return Labels(names, merged[codes])
+        coded = merged[codes]
+        for word in sorted(MISSING_WORDS.intersection(levels or ())):
+            if (rows := self.texts() == word).any():
+                coded[rows] = len(names)
+                names.append(word)
+        return Labels(names, coded)
 
     @property
     def has_own_order(self) -> bool:
@@ -169,4 +196,17 @@ def _why_not_a_number(cell: Any) -> str:
         return f"{quoted([text])} is text with a comma or a digit grouping; convert it to a number"
     if not isinstance(cell, str | bytes):
         return f"{quoted([text])} is a {type(cell).__name__}, not a number"
+    if _BEYOND_LIMIT.fullmatch(text):
+        return (
+            f"{quoted([text])} is not a number, but a result beyond a limit of measurement; "
+            "substitute the value that the protocol gives for it, such as half a lower limit. "
+            "Emptying such cells would drop exactly the most extreme patients"
+        )
+    if text.lower() in ("true", "false", "yes", "no", "y", "n"):
+        return (
+            f"{quoted([text])} is not a number; a yes-or-no outcome needs --family binary "
+            "(family='binary', or the type binary in a design), and a marker --binary (binary=)"
+        )
+    if re.search("[0-9]", text):
+        return f"{quoted([text])} is not a number; write the number alone"
     return f"{quoted([text])} is not a number; a missing value is blank, NA or ."

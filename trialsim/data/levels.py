@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from trialsim import limits
-from trialsim.data.cells import folded, plain_number, quoted
+from trialsim.data.cells import MISSING_WORDS, folded, plain_number, quoted
 from trialsim.data.columns import Column, Labels
 
 # The second level of a marker that has shown only one so far.
 UNSEEN = "(not seen)"
+# The level of the empty cells in a flag that is Y or blank.
+BLANK = "(blank)"
 
 _NO_YES = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"))
+_CENSORING = "cnsr|censor|censur"
 _CODE_PREFIX = re.compile(r"^[0-9]+\s*[_:=.)\- ]\s*(?=[^\W\d])")
 _CONTROL = re.compile(
     r"(matching |matched |active )?"
@@ -62,6 +65,8 @@ def find_label(label: str, among: Sequence[str]) -> int | None:
 
 def code_by(column: Column, labels: Labels, levels: Sequence[str]) -> np.ndarray:
     """Each row's place in `levels`, with NaN where it is missing."""
+    if MISSING_WORDS.intersection(levels):
+        labels = column.labels(levels)
     codes = []
     for place, name in enumerate(labels.names):
         code = find_label(name, levels)
@@ -71,7 +76,30 @@ def code_by(column: Column, labels: Labels, levels: Sequence[str]) -> np.ndarray
                 labels.codes == place,
             )
         codes.append(code)
-    return labels.recoded(codes)
+    values = labels.recoded(codes)
+    if BLANK in levels:
+        values[blank_cells(column, labels)] = levels.index(BLANK)
+    return values
+
+
+def blank_cells(column: Column, labels: Labels) -> np.ndarray:
+    """The missing cells; but where some are empty and others say NA, only the empty ones."""
+    whole = Column(column.frame, column.name).texts() == ""
+    return whole[column.rows] if whole.any() else labels.codes < 0
+
+
+def lone_label(labels: Labels) -> str | None:
+    """The label of a column that has only one, and missing values."""
+    names = merge_spellings(labels).names
+    return names[0] if len(names) == 1 and (labels.codes < 0).any() else None
+
+
+def yes_or_blank(column: Column, labels: Labels) -> tuple[str, str] | None:
+    """The levels of a flag that is Y or blank, as CDISC's are, even before its first Y."""
+    if not labels.names and re.fullmatch("[A-Z0-9]+FL", column.name):
+        return BLANK, "Y"
+    label = lone_label(labels)
+    return (BLANK, label) if label and _word(label) in ("y", "yes") else None
 
 
 def merge_spellings(labels: Labels) -> Labels:
@@ -138,9 +166,11 @@ def flag_levels(column: Column, labels: Labels, *, is_event: bool) -> tuple[str,
     names = in_natural_order(labels.names)
     if len(names) > 2:
         rarest = int(labels.counts().argmin())
+        censoring = is_event and re.search(_CENSORING, column.name.casefold())
         raise column.error(
             f"{quoted([labels.names[rarest]])} is one of {len(names):,} different values "
-            f"({quoted(names)}), and {'an event flag' if is_event else 'a binary outcome'} has two",
+            f"({quoted(names)}), and {'an event flag' if is_event else 'a binary outcome'} has two"
+            + ("; if 0 is an event, give --censor (censor=) instead" if censoring else ""),
             labels.codes == rarest,
         )
     censored = [name for name in names if _word(name) == "censored"]
@@ -151,7 +181,7 @@ def flag_levels(column: Column, labels: Labels, *, is_event: bool) -> tuple[str,
         first, second = [*names, "OTHER"][:2]
         raise column.error(
             f"has {quoted(names)}, and it is not clear which means that the event happened; list "
-            f"the event last, as in {_levels_advice(column, first, second)}"
+            f"the event last, as in {levels_advice(column, first, second)}"
         )
     if is_event:
         _check_censoring_name(column, *pair)
@@ -160,12 +190,12 @@ def flag_levels(column: Column, labels: Labels, *, is_event: bool) -> tuple[str,
 
 def _check_censoring_name(column: Column, no: str, yes: str) -> None:
     name = str(column.name).casefold()
-    reversed_advice = _levels_advice(column, yes, no)
-    if re.search("cnsr|censor|censur", name):
+    reversed_advice = levels_advice(column, yes, no)
+    if re.search(_CENSORING, name):
         raise column.error(
             f"the name suggests that {yes} means censored, as in CDISC data, and not an event. "
-            f"If so, give {reversed_advice}; if {yes} is an event, give "
-            f"{_levels_advice(column, no, yes)}"
+            f"If so, give --censor (censor=) in place of --event, or {reversed_advice}; "
+            f"if {yes} is an event, give {levels_advice(column, no, yes)}"
         )
     if "cens" in name:
         column.warn(
@@ -174,10 +204,10 @@ def _check_censoring_name(column: Column, no: str, yes: str) -> None:
         )
 
 
-def _levels_advice(column: Column, first: str, second: str) -> str:
-    option = f"{column.name}={first},{second}"
+def levels_advice(column: Column, *labels: str) -> str:
+    option = f"{column.name}={','.join(labels)}"
     option = f'"{option}"' if " " in option else option
-    return f"--levels {option} (levels={ {column.name: [first, second]}!r})"
+    return f"--levels {option} (levels={ {column.name: list(labels)}!r})"
 
 
 def choose_arms(

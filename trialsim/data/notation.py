@@ -13,6 +13,7 @@ from trialsim.data.cells import (
     MISSING_NUMBER,
     Unreadable,
     ascii_numerals,
+    label_of,
     plain_number,
     unreadable,
 )
@@ -54,6 +55,12 @@ def typed_columns(
         mark = decimal or _settled_mark(numbers, shown[place], elsewhere, separator)
         typed.append(_typed(column, numbers, mark))
     return typed
+
+
+def text_column(column: Sequence[Any]) -> pd.Series:
+    """A column of ids, each as it was written."""
+    labels = (None if pd.isna(cell) else label_of(cell) for cell in column)
+    return pd.Series([None if label in MISSING else label for label in labels], dtype=object)
 
 
 def _column_readings(column: Sequence[Any]) -> dict[str, Readings]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from trialsim.data.columns import Column, check_frame
 from trialsim.data.levels import code_by
@@ -34,11 +34,15 @@ class Coding(BaseModel):
     arms: tuple[str, str]  # control, treated
     markers: tuple[MarkerCoding, ...]
     outcome_levels: tuple[str, ...] | None = None  # of a binary outcome or the event flag: no, yes
+    # `event` holds CDISC's codes. Left out when false, so that stored checksums stand.
+    censor: bool = Field(default=False, exclude_if=lambda censor: not censor)
 
     def describe(self) -> str:
         """One line for the arms, and one for each column whose labels are not its codes."""
         lines = [f"{self.treatment}: control = {self.arms[0]}, treated = {self.arms[1]}"]
-        if self.outcome_levels:
+        if self.censor:
+            lines.append(f"{self.event}: censored = 1 or more, event = 0")
+        elif self.outcome_levels:
             no, yes = self.outcome_levels
             without = "censored" if self.event else "no event"
             lines.append(f"{self.event or self.outcome}: {without} = {no}, event = {yes}")

@@ -3,17 +3,19 @@
 import io
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from trialsim.data import xport
 from trialsim.data.cells import tidy
-from trialsim.data.columns import check_frame
+from trialsim.data.columns import check_frame, place_of
 from trialsim.data.delimited import split_rows
 from trialsim.data.layout import Row, find_table
-from trialsim.data.notation import typed_columns
+from trialsim.data.notation import text_column, typed_columns
 from trialsim.data.origin import record_origin
 from trialsim.data.text import decode, read_bytes
 from trialsim.errors import InputError
@@ -49,12 +51,14 @@ def read_data(
     decimal: str | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
+    id: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet or SAS transport file, with one row for each patient.
 
     Every option is detected unless it is given. `sheet` is a name or a place, and it and
     `header_row` count from 1. A column with a cell that is not a number comes back as objects, and
     is an error only in an analysis that needs it as numbers. `attrs["source"]` names the file.
+    The column `id` stays text, so that 1.1 and 1.10 are two patients.
     """
     source = str(path)
     separator = _checked_separator(separator, source)
@@ -64,12 +68,12 @@ def read_data(
     _check_options(kind, source, sheet=sheet, header_row=header_row)
     if kind == "text":
         rows, separator = split_rows(decode(raw, source, encoding), source, separator)
-        return _frame(rows, source, header_row, decimal, separator)
+        return _frame(rows, source, header_row, decimal, separator, id)
     if kind == "Excel":
         from trialsim.data.excel import sheet_rows
 
         rows, source = sheet_rows(raw, source, sheet)
-        return _frame(rows, source, header_row, decimal, None)
+        return _frame(rows, source, header_row, decimal, None, id)
     if kind == "Parquet":
         frame = _read_parquet(raw, source)
     else:
@@ -80,10 +84,12 @@ def read_data(
     return frame
 
 
-def as_frame(data: pd.DataFrame | PathLike, reading: Mapping[str, Any] | None) -> pd.DataFrame:
+def as_frame(
+    data: pd.DataFrame | PathLike, reading: Mapping[str, Any] | None, id: str | None = None
+) -> pd.DataFrame:
     """A DataFrame as it is, or the file at a path read with the options in `reading`."""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
-        return read_data(data, **(reading or {}))
+        return read_data(data, **{"id": id, **(reading or {})})
     check_frame(data)
     if any(value is not None for value in (reading or {}).values()):
         raise InputError("reading: these options are for a file, and the data are a DataFrame")
@@ -160,13 +166,25 @@ def _check_options(kind: str, source: str, *, sheet: object, header_row: object)
 
 
 def _frame(
-    rows: list[Row], source: str, header_row: int | None, decimal: str | None, separator: str | None
+    rows: list[Row],
+    source: str,
+    header_row: int | None,
+    decimal: str | None,
+    separator: str | None,
+    id: str | None,
 ) -> pd.DataFrame:
     table = find_table(rows, source, header_row)
     columns = list(zip(*(row.cells for row in table.rows), strict=True))
     frame = pd.concat(typed_columns(columns, decimal, separator), axis=1)
     frame.columns = table.names
-    record_origin(frame, source, [row.number for row in table.rows])
+    if id is not None:
+        # A column that is not there is reported by the analysis that needs it.
+        with suppress(InputError):
+            place = place_of(frame, id)
+            frame.isetitem(place, text_column(columns[place]))
+    labelled = np.flatnonzero([kind.kind == "O" for kind in frame.dtypes])
+    written = {table.names[place]: columns[place] for place in labelled}
+    record_origin(frame, source, [row.number for row in table.rows], written)
     return frame
 
 

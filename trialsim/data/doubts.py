@@ -1,0 +1,91 @@
+"""Values that can be analysed, but that the user should look at first."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from trialsim.data.cells import label_of
+from trialsim.data.degenerate import Variable
+from trialsim.data.origin import row_names
+
+_MISSING_CODE = re.compile(r"-(9+|[789]{2,}|9+[0-9])(\.9+)?|(9{2,}|9{2,}[0-9]|7{2,}|8{2,})(\.9+)?")
+_FEWEST_OTHERS = 5
+# How far beyond the other values a doubtful one lies, in units of their range.
+_CODE_GAP, _ANY_GAP = 1, 10
+_MOST_STRAYS = 0.1
+
+
+def wild_values(variable: Variable) -> list[str]:
+    """A sentence on the values that look like codes for a missing one, or like slips."""
+    column, values, _ = variable
+    known = values[~np.isnan(values)]
+    wild = _missing_codes(known)
+    wild += _strays(np.sort(known[~np.isin(known, wild)]))
+    if not wild:
+        return []
+    others, at = known[~np.isin(known, wild)], column.rows[np.isin(values, wild)]
+    shown = ", ".join(f"{value:.7g}" for value in sorted(wild)[:5])
+    return [
+        f"column '{column.name}', {row_names(column.frame, at)}: {shown} "
+        f"{'is' if len(wild) == 1 else 'are'} far from all the other values ({others.min():.4g} "
+        f"to {others.max():.4g}), and analysed as written; mend a slip, and empty a cell that "
+        "holds a code for a missing value"
+    ]
+
+
+def _missing_codes(values: np.ndarray) -> list[float]:
+    """Numbers such as -999 and 9999 that the other values come nowhere near."""
+    codes = [v for v in np.unique(values).tolist() if _MISSING_CODE.fullmatch(label_of(v))]
+    others = values[~np.isin(values, codes)]
+    if not codes or len(others) < _FEWEST_OTHERS:
+        return []
+    low, high = others.min(), others.max()
+    room = _CODE_GAP * (high - low)
+    lowest = 0 if low >= 0 and len(others) >= 4 * _FEWEST_OTHERS else low - room
+    return [code for code in codes if not lowest <= code <= high + room]
+
+
+def _strays(ordered: np.ndarray) -> list[float]:
+    """The few values, at either end, that a wide gap parts from the rest."""
+    if len(ordered) < 2 * _FEWEST_OTHERS:
+        return []
+    few = int(_MOST_STRAYS * len(ordered))
+    distinct = np.unique(ordered)
+    first, last = np.searchsorted(distinct, ordered[[few, -1 - few]]).tolist()
+    if last - first < 2:
+        return []
+    while True:
+        room = _ANY_GAP * (distinct[last] - distinct[first])
+        start = int(np.searchsorted(distinct, distinct[first] - room))
+        end = int(np.searchsorted(distinct, distinct[last] + room, side="right")) - 1
+        if (start, end) == (first, last):
+            return [*distinct[:first].tolist(), *distinct[last + 1 :].tolist()]
+        first, last = start, end
+
+
+def constant_outcome(variable: Variable) -> list[str]:
+    column, values, levels = variable
+    known = values[~np.isnan(values)]
+    if len(known) < 2 or known.min() < known.max():
+        return []
+    label = levels[int(known[0])] if levels else label_of(known[0])
+    return [
+        column.note(
+            f"is {label} for all {len(known):,} patients who have an outcome; check that this is "
+            "the right column, and that it was filled in"
+        )
+    ]
+
+
+def unused_censoring(frame: pd.DataFrame, rows: np.ndarray) -> list[str]:
+    """For an outcome read as a measurement, a sentence on a column that marks censored times."""
+    for place, name in enumerate(map(str, frame.columns)):
+        is_censoring = re.fullmatch("cnsr|censor(ed|ing)?|cens", name.casefold())
+        if is_censoring and frame.iloc[rows, place].notna().any():
+            return [
+                f"column '{name}' is not used, so the outcome is analysed as a measurement; if it "
+                f"is a time to an event, give --censor {name} (censor=) where 0 is an event, or "
+                "--event (event=) where 1 is"
+            ]
+    return []

@@ -1,0 +1,111 @@
+"""Keeping the rows of a table that meet the condition of --where."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from trialsim.data.cells import MISSING_WORDS, folded, label_of, plain_number, quoted
+from trialsim.data.columns import Column, check_frame
+from trialsim.data.conditions import OPTION, Comparison, Condition, parse_condition
+from trialsim.data.levels import in_natural_order
+from trialsim.data.origin import row_names, source_of, take_rows
+from trialsim.errors import InputError, warn
+
+# A missing value is neither below a limit nor above it. "and" is then the least, "or" the most.
+_NO, _UNKNOWN, _YES = 0, 1, 2
+_ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_DATE = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})([T ][0-9:.+Z-]+)?")
+
+
+def select_rows(frame: pd.DataFrame, where: str | None) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows that meet the condition, and their positions in the frame."""
+    check_frame(frame)
+    rows = np.arange(len(frame))
+    if where is None:
+        return frame, rows
+    notes: list[str] = []
+    truth = _truth(parse_condition(where), frame, rows, notes)
+    if len(unknown := rows[truth == _UNKNOWN]):
+        notes.append(f"left out {row_names(frame, unknown)}, with a missing value to compare")
+    start, kept = f"{source_of(frame)}: {OPTION}", rows[truth == _YES]
+    if not len(kept):
+        raise InputError("; ".join([f"{start}: no row meets the condition", *notes]))
+    for note in dict.fromkeys(notes):
+        warn(f"{start}: {note}")
+    return take_rows(frame, kept), kept
+
+
+def _truth(test: Condition, frame: pd.DataFrame, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    if isinstance(test, Comparison):
+        column = Column(frame, test.column, rows)
+        if test.operator == "in":
+            return _YES * np.any([_equals(column, value, notes) for value in test.values], axis=0)
+        values, limit = _comparable(column, test.values[0])
+        return np.where(np.isnan(values), _UNKNOWN, _YES * _ORDER[test.operator](values, limit))
+    if test.operator == "not":
+        return _YES - _truth(test.parts[0], frame, rows, notes)
+    join, settled = (np.minimum, _NO) if test.operator == "and" else (np.maximum, _YES)
+    truth = np.full(len(rows), _YES - settled)
+    for part in test.parts:
+        # Rows already settled are not read, so another parameter's text is no error.
+        still = truth != settled
+        truth[still] = join(truth[still], _truth(part, frame, rows[still], notes))
+    return truth
+
+
+def _equals(column: Column, value: str | float, notes: list[str]) -> np.ndarray:
+    texts = column.texts()
+    if value == "":
+        return column.missing()
+    names = [name for name in pd.unique(texts) if name]
+    number = plain_number(value) if isinstance(value, str) else value
+    if not isinstance(value, str) or (column.is_numeric and number is not None):
+        same = [name for name in names if plain_number(name) == number]
+    elif value in ("True", "False"):
+        same = [name for name in names if name.capitalize() == value]
+    else:
+        same = [name for name in names if name in (value, f"{value} 00:00:00")]
+    shown = quoted([value]) if isinstance(value, str) else label_of(value)
+    alike = [name for name in names if name not in same and folded(name) == folded(str(value))]
+    if alike:
+        notes.append(f"column '{column.name}' has {quoted(alike)}, which is not {shown}")
+    elif not same and len(texts):
+        has = f"only {quoted(in_natural_order(names))}" if names else "only missing values"
+        hint = ' (a missing value is "")' if value in MISSING_WORDS or value == "." else ""
+        among = "" if len(texts) == len(column.frame) else "among the rows still in question, "
+        notes.append(f"{among}column '{column.name}' has no {shown}, {has}{hint}")
+    return np.isin(texts, same)
+
+
+def _comparable(column: Column, limit: str | float) -> tuple[np.ndarray, float]:
+    """The column and the limit as numbers, or both as days."""
+    number = plain_number(limit) if isinstance(limit, str) else limit
+    if number is not None:
+        return column.numbers(), number
+    last = _day(str(limit))
+    if last is None or len(str(limit)) > len("2025-06-30"):
+        raise InputError(
+            f'{OPTION}: <, <=, > and >= need a number or a date such as "2025-06-30", not '
+            f"{quoted([limit])}"
+        )
+    labels = column.labels()
+    days = []
+    for place, name in enumerate(labels.names):
+        if (day := _day(name)) is None:
+            raise column.error(
+                f"{quoted([name])} is not a date such as 2025-06-30, so {OPTION} cannot compare it",
+                labels.codes == place,
+            )
+        days.append(day)
+    return labels.recoded(days), last
+
+
+def _day(text: str) -> int | None:
+    if not (found := _DATE.fullmatch(text)):
+        return None
+    try:
+        return date(*map(int, found.groups()[:3])).toordinal()
+    except ValueError:
+        return None
