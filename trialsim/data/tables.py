@@ -59,6 +59,8 @@ def read_data(
     `header_row` count from 1. A column with a cell that is not a number comes back as objects, and
     is an error only in an analysis that needs it as numbers. `attrs["source"]` names the file.
     The column `id` stays text, so that 1.1 and 1.10 are two patients.
+
+    >>> table = trialsim.read_data("trial.xlsx", sheet="Patients")
     """
     source = str(path)
     separator = _checked_separator(separator, source)

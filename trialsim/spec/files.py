@@ -24,12 +24,20 @@ _SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def load_design(path: PathLike) -> Design:
-    """Read a design from a YAML or JSON file."""
+    """Read a design from a YAML or JSON file.
+
+    >>> design = trialsim.load_design("designs/study-1/default-prior.yaml")
+    >>> design.efficacy.probability
+    """
     return _load(Design, Path(path))
 
 
 def load_scenario(path: PathLike) -> Scenario:
-    """Read a scenario from a YAML or JSON file."""
+    """Read a scenario from a YAML or JSON file.
+
+    >>> scenario = trialsim.load_scenario("scenarios/study-1/I-4.yaml")
+    >>> scenario.effect
+    """
     return _load(Scenario, Path(path))
 
 

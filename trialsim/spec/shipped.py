@@ -12,6 +12,8 @@ def init(directory: PathLike) -> list[Path]:
     """Write the shipped designs and scenarios under `directory`, and return their paths.
 
     A file that is there already is never replaced: if one differs, nothing is written.
+
+    >>> paths = trialsim.init("study")
     """
     root, directory = _shipped_root(), Path(directory)
     contents = {

@@ -124,7 +124,11 @@ class Results:
 
 
 def load_results(path: PathLike) -> Results:
-    """Open the folder that `simulate` wrote."""
+    """Open the folder that `simulate` wrote.
+
+    >>> results = trialsim.load_results("runs/first")
+    >>> results.trials(scenario="I-4", columns=["success", "sample_size"])
+    """
     folder = Path(path)
     manifest = Manifest.read(folder)
     unfinished = manifest.unfinished()

@@ -186,6 +186,10 @@ def calibrate(
     Check `.met` on the result: a failure is returned with its curve, and has no `.design`. With
     `out`, everything is written there and the same call resumes. The other options are those of
     `simulate`.
+
+    >>> design = "designs/study-1/default-prior.yaml"
+    >>> found = trialsim.calibrate(design, "scenarios/study-1/I-1.yaml", target=0.05, seed=1)
+    >>> found.met, found.value
     """
     plan = make_plan(target, precision, criterion, trials)
     seed = check_seed(seed)
@@ -198,7 +202,10 @@ def calibrate(
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """Open the folder that `calibrate` wrote."""
+    """Open the folder that `calibrate` wrote.
+
+    >>> tuned = trialsim.load_calibration("calibration").design
+    """
     return Calibration(CalibrationRecord.read_finished(Path(path)), Path(path))
 
 

@@ -282,6 +282,10 @@ def search(
 
     The winner goes through `calibrate`, with `final_trials` as its `trials`, and its power is
     estimated afresh. Check `.met` on the result. The other options are those of `calibrate`.
+
+    >>> null, effect = "scenarios/study-1/I-1.yaml", "scenarios/study-1/I-4.yaml"
+    >>> vary = {"subspace.alpha": [0.1, 0.2, 0.3]}
+    >>> trialsim.search("design.yaml", null, effect, vary=vary, target=0.05, seed=1).winner
     """
     plan = make_plan(target, precision, criterion, final_trials, "final_trials")
     _check_goal(objective, across, power, size)
@@ -315,7 +319,10 @@ def search(
 
 
 def load_search(path: PathLike) -> Search:
-    """Open the folder that `search` wrote."""
+    """Open the folder that `search` wrote.
+
+    >>> trialsim.load_search("search").candidates
+    """
     return Search(SearchRecord.read_finished(Path(path)), Path(path))
 
 

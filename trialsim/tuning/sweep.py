@@ -151,6 +151,10 @@ def sweep(
     `vary` maps one dotted key, such as "parameters.size" or "noise.sd", to a list, or to text such
     as "0.1,0.2" or "0:0.5:6". The key "effect_multiplier" scales the whole effect. The other
     options are those of `simulate`.
+
+    >>> design, scenario = "designs/study-1/default-prior.yaml", "scenarios/study-1/I-4.yaml"
+    >>> vary = {"effect_multiplier": [0, 0.5, 1]}
+    >>> trialsim.sweep(design, scenario, vary=vary, trials=1000, seed=1).table
     """
     trials = check_whole_number("trials", trials, 1, limits.TRIALS)
     seed = check_seed(seed)
@@ -182,7 +186,10 @@ def sweep(
 
 
 def load_sweep(path: PathLike) -> Sweep:
-    """Open the folder that `sweep` wrote."""
+    """Open the folder that `sweep` wrote.
+
+    >>> figure = trialsim.load_sweep("sweep").figure()
+    """
     return Sweep(_Record.read_finished(Path(path)), Path(path))
 
 
