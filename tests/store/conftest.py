@@ -1,0 +1,1 @@
+from tests.study.conftest import processes, run, simulated, unbroken  # noqa: F401
