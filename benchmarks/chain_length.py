@@ -29,7 +29,7 @@ def disagreements(design: Design, scenario: Scenario, trials: int) -> tuple[int,
     simulator, differ, looks = Simulator(design, scenario), 0, 0
     for index in range(trials):
         for look in simulator.run(1, index).looks:
-            longer = deciders[look.decision.posterior.draws]
+            longer = deciders[look.decision.evidence.posterior.draws]
             reason = longer.decide(look.index, look.data, look.history, seed=index).reason
             differ += reason != look.decision.reason
             looks += 1

@@ -11,7 +11,7 @@ from scipy import stats
 from tests.model import tools
 from tests.model.tools import assert_agrees, make_model, run
 from trialsim.errors import InputError
-from trialsim.methods.fkbma import Posterior, Region
+from trialsim.methods.fkbma import Posterior, SplineRegion
 from trialsim.methods.fkbma.average import AverageBenefit, Counted, NormalMixture
 from trialsim.methods.fkbma.basis import Basis
 
@@ -75,7 +75,7 @@ def test_any_fit_is_finite_hierarchical_and_stored_whole(seed, family, levels, n
     chances = region.probability(new)
     assert ((chances >= 0) & (chances <= 1)).all()
     assert (region.contains(new) == (chances > 0.67)).all()
-    stored = Region.from_dict(json.loads(json.dumps(region.to_dict(), allow_nan=False)))
+    stored = SplineRegion.from_dict(json.loads(json.dumps(region.to_dict(), allow_nan=False)))
     assert (stored.probability(new) == chances).all()
 
     average = fit.average_benefit(1, new, np.ones(30))

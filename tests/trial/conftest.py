@@ -1,11 +1,14 @@
 from statistics import NormalDist
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from trialsim.methods.base import Evidence
+
 
 class FixedRegion:
-    all_or_none, alpha = None, 0.5
+    all_or_none = None
 
     def __init__(self, contains):
         self.contains = contains
@@ -30,34 +33,35 @@ class NormalDelta:
         return self._law.inv_cdf(0.025), self._law.inv_cdf(0.975)
 
 
-class KnownPosterior:
+class KnownEvidence(Evidence):
     """Each effect, and Delta, is normal about a given function of the markers."""
 
-    terms = ()
-    effect_varies = np.zeros(1, dtype=bool)
+    def __init__(self, effect, sign, sd):
+        self._effect, self._sign, self._sd = effect, sign, sd
 
-    def __init__(self, effect, sd):
-        self._effect, self._sd = effect, sd
+    def effect(self, x):
+        return self._effect(x)[None]
 
-    def inclusion(self):
-        return np.empty(0)
-
-    def region(self, sign, margin, alpha):
+    def region(self, margin, alpha):
         least = margin + NormalDist().inv_cdf(1 - alpha) * self._sd
-        return FixedRegion(lambda x: sign * self._effect(x) > least)
+        return FixedRegion(lambda x: self._sign * self._effect(x) > least)
 
-    def average_benefit(self, sign, x, weights):
-        return NormalDelta(np.average(sign * self._effect(x), weights=weights), self._sd)
+    def average(self, x, weights):
+        return NormalDelta(np.average(self._sign * self._effect(x), weights=weights), self._sd)
 
 
 @pytest.fixture
 def believe(monkeypatch):
-    """Replace the fit by a known posterior for each look, so that answers can be worked by hand."""
+    """Analyse by a known posterior for each look, so that answers can be worked by hand."""
 
     def install(*effects, sd=0.1):
-        def fit(model, observations, mcmc, seed):
-            return KnownPosterior(effects[min(seed[1], len(effects) - 1)], sd)
+        def method_for(design):
+            def analyse(data, seed):
+                effect = effects[min(seed[1], len(effects) - 1)]
+                return KnownEvidence(effect, design.outcome.sign, sd)
 
-        monkeypatch.setattr("trialsim.trial.decision.sample_posterior", fit)
+            return SimpleNamespace(analyse=analyse, columns=())
+
+        monkeypatch.setattr("trialsim.trial.decision.method_for", method_for)
 
     return install

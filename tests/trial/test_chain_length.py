@@ -25,11 +25,15 @@ def first_decisions(effect, long_iter=360, **changes):
     ids=["no interaction", "interactions", "switched off", "overwhelming"],
 )
 def test_only_mixed_evidence_gets_the_long_chain(effect, changes, draws):
-    assert {decision.posterior.draws for decision in first_decisions(effect, **changes)} == {draws}
+    assert {
+        decision.evidence.posterior.draws for decision in first_decisions(effect, **changes)
+    } == {draws}
 
 
 def test_stopping_thresholds_do_not_change_which_looks_are_refitted():
     usual = first_decisions("Z - 0.4")
     never = first_decisions("Z - 0.4", efficacy={"probability": 1}, futility=None)
-    assert {decision.posterior.draws for decision in usual} == {SHORT, LONG}
-    assert [decision.inclusion for decision in usual] == [decision.inclusion for decision in never]
+    assert {decision.evidence.posterior.draws for decision in usual} == {SHORT, LONG}
+    assert [decision.evidence.inclusion for decision in usual] == [
+        decision.evidence.inclusion for decision in never
+    ]

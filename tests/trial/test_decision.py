@@ -158,7 +158,8 @@ def test_decide_on_stored_rules_repeats_the_simulator_to_the_bit(rule):
             again = decide(four_looks, look.index, look.data, history, trial.analysis_seed)
             for name in ("reason", "prevalence", "prob_efficacy", "weights", "inside", "inclusion"):
                 np.testing.assert_equal(getattr(again, name), getattr(look.decision, name))
-            stored = json.dumps(again.eligibility.to_dict())
-            history.append(Eligibility.from_dict(json.loads(stored)))
+            stored = json.dumps([region.to_dict() for region in again.eligibility.regions])
+            reopened = map(simulator.decider.method.open_region, json.loads(stored))
+            history.append(Eligibility(tuple(reopened)))
         restricted += len(trial.looks) == 4 and not history[-1].everyone
     assert restricted >= 4

@@ -18,6 +18,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from trialsim.errors import InputError
+from trialsim.methods.permission import providing
 from trialsim.spec import Design, Scenario
 from trialsim.store.batches import encode
 from trialsim.version import NUMERICS, __version__
@@ -36,9 +37,11 @@ def _identity() -> str:
 IDENTITY = _identity()
 
 
-def pack(design: dict[str, Any], scenario: dict[str, Any], owner: dict[str, Any]) -> bytes:
-    """All that a worker needs to know about a pair."""
-    return zlib.compress(json.dumps([design, scenario, owner]).encode())
+def pack(
+    design: dict[str, Any], scenario: dict[str, Any], owner: dict[str, Any], sources: dict[str, str]
+) -> bytes:
+    """All that a worker needs to know about a pair, with the source of an allowed own method."""
+    return zlib.compress(json.dumps([design, scenario, owner, sources]).encode())
 
 
 def portable_task() -> Callable[[str, bytes, int, int], dict[str, Any]]:
@@ -63,15 +66,16 @@ def portable_task() -> Callable[[str, bytes, int, int], dict[str, Any]]:
 def run(job: bytes, start: int, stop: int) -> dict[str, Any]:
     """Simulate a batch, and return its checkpoint or the trial that failed."""
     # Not at the top: a driver with a remote cluster never needs Numba.
-    from trialsim.methods.fkbma import compile_kernels
+    from trialsim.methods.registry import method_for
     from trialsim.trial import TrialFailure, run_batch
 
-    design, scenario, owner = _unpack(job)
-    compile_kernels([design.outcome.type])
-    began = time.perf_counter()
+    design, scenario, owner, sources = _unpack(job)
     try:
-        with _ONE_THREAD.held():
-            tables = run_batch(design, scenario, owner["seed"], start, stop)
+        with providing(sources):
+            method_for(design).prepare()
+            began = time.perf_counter()
+            with _ONE_THREAD.held():
+                tables = run_batch(design, scenario, owner["seed"], start, stop)
     except TrialFailure as failure:
         return {"failed": failure.index, "message": failure.message, "bad_input": failure.bad_input}
     except InputError as error:
@@ -81,11 +85,11 @@ def run(job: bytes, start: int, stop: int) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def _unpack(job: bytes) -> tuple[Design, Scenario, dict[str, Any]]:
-    design, scenario, owner = json.loads(zlib.decompress(job))
+def _unpack(job: bytes) -> tuple[Design, Scenario, dict[str, Any], dict[str, str]]:
+    design, scenario, owner, sources = json.loads(zlib.decompress(job))
     truth = Scenario.model_validate(scenario)
     truth._doubts = None  # The driver has given its warnings.
-    return Design.model_validate(design), truth, owner
+    return Design.model_validate(design), truth, owner, sources
 
 
 class _OneThread:

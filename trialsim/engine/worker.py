@@ -33,7 +33,12 @@ def main() -> None:
     threading.Thread(target=_follow_parent, args=(orders,), daemon=True).start()
     # The slow imports happen while the parent is still starting the scheduler.
     gc.disable()
-    for module in ("distributed", "trialsim.engine.tasks", "trialsim.trial"):
+    for module in (
+        "distributed",
+        "trialsim.engine.tasks",
+        "trialsim.trial",
+        "trialsim.methods.fkbma",
+    ):
         import_module(module)
     gc.freeze()
     gc.enable()

@@ -1,7 +1,7 @@
 """The decision at a look of a real trial, made by the code that decides simulated ones."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from trialsim.interims.summary import (
     data_warnings,
     summarise,
 )
+from trialsim.methods.permission import own_method_digest, with_allowed_methods
 from trialsim.software import MODEL_LIBRARIES, software_versions
 from trialsim.spec import Design, load_design, with_values
 from trialsim.trial import Decision, Eligibility, LookData, decide
@@ -35,6 +36,7 @@ from trialsim.version import NUMERICS, __version__
 _MOST_REPEATS = 1_000
 
 
+@with_allowed_methods
 def interim(
     design: Design | PathLike,
     data: pd.DataFrame | PathLike,
@@ -57,6 +59,7 @@ def interim(
     repeats: int = 10,
     reading: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Interim:
     """Hold look number `look` (from 1) on everyone enrolled so far, and save its record to `out`.
 
@@ -113,14 +116,14 @@ def interim(
             "rule took effect, give their stage with --stage (stage=)"
         )
     notes += data_warnings(design, look - 1, seen, counts)
-    notes += chain_warnings(checks, summary, decision.rules)
+    notes += chain_warnings(checks, summary, decision)
     stage_regions, regions = _regions(design, history, decision)
     record = Record(
         design=design,
         look=look,
         seed=seed,
         mcmc=running.analysis.mcmc,
-        software=_software(),
+        software=_software() | own_method_digest(design),
         previous_look=None if before is None else before.record.look,
         previous_checksum=None if before is None else before.checksum,
         data=_source(data, seen),
@@ -162,7 +165,7 @@ def _counts(design: Design, coded: CodedData, known: np.ndarray) -> Counts:
         dropped=coded.dropped,
         other_arms=coded.other_arms,
         treated=int(coded.treated[known].sum()),
-        events=None if design.outcome.type == "continuous" else int(events[known].sum()),
+        events=int(events[known].sum()) if design.outcome.family.has_events else None,
         missing=coded.missing,
     )
 
@@ -172,7 +175,7 @@ def _regions(
 ) -> tuple[tuple[tuple[int, ...], ...], tuple[dict[str, Any], ...]]:
     """Each stage's regions by place, and every region once, with this look's last."""
     # With no subspace in the design, a region is still what gives a candidate's chance of benefit.
-    latest = decision.region or decision.posterior.region(design.outcome.sign, 0.0, 0.5)
+    latest = decision.region or decision.evidence.region(0.0, 0.5)
     rules = (*history, decision.eligibility)
     used = {id(region): region for rule in history for region in rule.regions}
     used[id(latest)] = latest

@@ -12,7 +12,9 @@ from trialsim.errors import InputError
 from trialsim.files import PathLike, write_json
 from trialsim.interims.record import Counts, Estimate, Record, Wording, read_sealed, seal
 from trialsim.interims.text import interim_sections
-from trialsim.methods.fkbma import Region
+from trialsim.methods.base import Region
+from trialsim.methods.permission import own_method_digest
+from trialsim.methods.registry import method_for
 from trialsim.present.sections import as_html, as_text
 from trialsim.spec import Design
 from trialsim.trial import Eligibility
@@ -87,8 +89,16 @@ class HeldLook:
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:
+        method = method_for(self.record.design)
+        for name, now in own_method_digest(method.design).items():
+            if self.record.software.get(name) != now:
+                raise InputError(
+                    f"{self.source}: software: the source of {name} has changed since this look, "
+                    "and could change who was eligible; restore the file that the look used, whose "
+                    f"SHA-256 was {self.record.software.get(name)}"
+                )
         try:
-            return tuple(Region.from_dict(stored) for stored in self.record.regions)
+            return tuple(map(method.open_region, self.record.regions))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError(f"{self.source}: regions: is damaged ({error})") from error
 

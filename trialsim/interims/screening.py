@@ -1,7 +1,6 @@
 """Screening candidates against the eligibility that a look decided."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +18,18 @@ from trialsim.interims.coding import with_second_level
 from trialsim.interims.record import Record
 from trialsim.interims.result import Interim, held_look
 from trialsim.interims.screening_table import check_destination, save_table, table_text
-from trialsim.methods.fkbma import Region
+from trialsim.methods.base import Region
+from trialsim.methods.permission import with_allowed_methods
 
 
+@with_allowed_methods
 def screen(
     record: Interim | PathLike,
     candidates: pd.DataFrame | PathLike,
     *,
     reading: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> pd.DataFrame:
     """The candidates, with `eligible` and `prob_benefit` added; also written to `out` as CSV.
 
@@ -66,7 +68,7 @@ def screen_candidates(
         if set(unknown) & set(required):
             continue
         filled = np.where(np.isnan(x[rows]), 0.0, x[rows])
-        chance[rows] = _bound(latest, unknown, np.min).probability(filled)
+        chance[rows] = latest.bounded(unknown, favourable=False).probability(filled)
         # An exact rule shows that the markers which it leaves out change nobody's answer.
         inside[rows] = _admitted(regions, [] if wording and wording.exact else unknown, filled)
 
@@ -131,23 +133,9 @@ def _admitted(regions: Sequence[Region], unknown: Sequence[int], x: np.ndarray) 
     """1 or 0 where every value of the unknown markers gives that answer, and otherwise NaN."""
     surely, possibly = np.ones((2, len(x)), dtype=bool)
     for region in regions:
-        surely &= _bound(region, unknown, np.min).contains(x)
-        possibly &= _bound(region, unknown, np.max).contains(x)
+        surely &= region.bounded(unknown, favourable=False).contains(x)
+        possibly &= region.bounded(unknown, favourable=True).contains(x)
     return np.where(surely == possibly, surely, np.nan)
-
-
-def _bound(region: Region, unknown: Sequence[int], extreme: Any) -> Region:
-    """The region with each unknown marker at its least or most favourable value in every draw.
-
-    A marker's columns are never negative and sum to at most 1, so its term lies between 0 and its
-    extreme coefficients.
-    """
-    intercepts, start = region.intercepts, region.basis.start
-    for marker in set(unknown) & set(region.markers):
-        coefficients = region.slopes[start[marker] : start[marker + 1]]
-        intercepts = intercepts + extreme(coefficients, axis=0, initial=0)
-    known = tuple(marker for marker in region.markers if marker not in unknown)
-    return replace(region, intercepts=intercepts, markers=known)
 
 
 def _warn_of_limits(

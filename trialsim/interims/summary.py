@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.special import expit
 
 from trialsim.data.coding import Coding
 from trialsim.fitting.diagnostics import blocks, diagnose_columns
 from trialsim.interims.record import Checks, Counts, Estimate, Outcome, Wording
+from trialsim.methods.base import Evidence
 from trialsim.rules import RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
 from trialsim.trial import Decision, Eligibility, LookData, decide
@@ -45,8 +45,8 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         prob_futility=_finite(decision.prob_futility),
         delta=delta,
         effects={} if delta is None else _effects(design, data, decision, delta),
-        inclusion=decision.inclusion,
-        selected=decision.selected,
+        inclusion=dict(decision.evidence.inclusion),
+        selected=decision.evidence.selected,
         subspace=subspace,
         eligibility=eligibility if enrols else None,
     )
@@ -81,23 +81,20 @@ def _effects(
     design: Design, data: LookData, decision: Decision, delta: Estimate
 ) -> dict[str, Estimate]:
     """Treated against control in the subspace, whichever way is benefit."""
-    family, sign = design.outcome.type, design.outcome.sign
-    values = [sign * delta.estimate, *sorted((sign * delta.lower, sign * delta.upper))]
-    if family == "continuous":
-        return {"difference": _estimate(values)}
-    ratio = _estimate(np.exp(np.minimum(values, 700)).tolist())
-    if family == "survival":
-        return {"hazard_ratio": ratio}
-    posterior, weights = decision.posterior, decision.weights * decision.inside
+    family, sign = design.outcome.family, design.outcome.sign
+    values = np.array([sign * delta.estimate, *sorted((sign * delta.lower, sign * delta.upper))])
+    effects = {family.ratio or family.scales[0]: _estimate(family.as_reported(values).tolist())}
+    if (rate := family.rate) is None:
+        return effects
+    evidence, weights = decision.evidence, decision.weights * decision.inside
     markers, shares = data.markers[weights > 0], weights[weights > 0] / weights.sum()
-    draws = np.zeros(posterior.chains * posterior.draws)
+    draws = np.zeros(len(evidence.effect(markers[:1])))
     for block in blocks(len(markers), len(draws)):
-        control = posterior.control(markers[block])
-        draws += (expit(control + posterior.effect(markers[block])) - expit(control)) @ shares[
-            block
-        ]
+        if (control := evidence.control(markers[block])) is None:
+            return effects
+        draws += (rate(control + evidence.effect(markers[block])) - rate(control)) @ shares[block]
     risk = _estimate([draws.mean(), *np.quantile(draws, [0.025, 0.975])])
-    return {"odds_ratio": ratio, "risk_difference": risk}
+    return effects | {"risk_difference": risk}
 
 
 def _estimate(values: Sequence[float]) -> Estimate:
@@ -126,15 +123,7 @@ def check_chains(
             values[name].append(getattr(other, name))
     finite = {name: [v for v in found if math.isfinite(v)] for name, found in values.items()}
 
-    posterior = decision.posterior
-    markers = np.unique(data.markers, axis=0) if data.markers.size else data.markers[:1]
-    markers = markers[:: math.ceil(len(markers) / _CHECKED_PATIENTS)]
-    table = diagnose_columns(
-        lambda block: posterior.effect(markers[block]),
-        len(markers),
-        posterior.chains * posterior.draws,
-        posterior.chains,
-    )
+    rhat, ess = _effects_convergence(decision.evidence, data.markers)
     delta = decision.delta
     return Checks(
         repeats=repeats,
@@ -143,32 +132,49 @@ def check_chains(
         reclassified=float(np.mean(moved)) if moved and decision.region is not None else None,
         delta_rhat=None if delta is None else _finite(delta.rhat),
         delta_ess=None if delta is None else _finite(delta.ess),
-        effects_rhat=_finite(table["rhat"].max()),
-        effects_ess=_finite(table["ess_bulk"].min()),
+        effects_rhat=_finite(rhat),
+        effects_ess=_finite(ess),
     )
 
 
-def chain_warnings(checks: Checks, outcome: Outcome, rules: LookRules) -> Iterator[str]:
+def _effects_convergence(evidence: Evidence, markers: np.ndarray) -> tuple[float, float]:
+    """The worst R-hat and effective sample size over some of the patients' effects."""
+    if not evidence.chains:
+        return math.nan, math.nan
+    markers = np.unique(markers, axis=0) if markers.size else markers[:1]
+    markers = markers[:: math.ceil(len(markers) / _CHECKED_PATIENTS)]
+    table = diagnose_columns(
+        lambda block: evidence.effect(markers[block]),
+        len(markers),
+        len(evidence.effect(markers[:1])),
+        evidence.chains,
+    )
+    return table["rhat"].max(), table["ess_bulk"].min()
+
+
+def chain_warnings(checks: Checks, outcome: Outcome, decision: Decision) -> Iterator[str]:
+    rules, has_chains = decision.rules, decision.evidence.chains > 0
+    remedy = _LONGER if has_chains else "have the method give more draws"
     others = {reason: n for reason, n in checks.reasons.items() if reason != outcome.reason}
     if others:
         yield (
             f"the decision depends on the seed: {sum(others.values())} of {checks.repeats} other "
-            f"seeds give {' or '.join(others)} in place of {outcome.reason}; {_LONGER}"
+            f"seeds give {' or '.join(others)} in place of {outcome.reason}; {remedy}"
         )
     elif close := _close_calls(checks, outcome, rules):
         yield (
             f"the decision could differ with another seed: {' and '.join(close)} is within "
-            f"{CLOSE_ERRORS} Monte Carlo errors of its threshold; {_LONGER}"
+            f"{CLOSE_ERRORS} Monte Carlo errors of its threshold; {remedy}"
         )
     if (checks.reclassified or 0) > RECLASSIFIED_LIMIT:
         yield (
             f"the subspace depends on the seed: another one moves {checks.reclassified:.0%} of the "
-            f"patients in or out, on average; {_LONGER}"
+            f"patients in or out, on average; {remedy}"
         )
     rhat = max(checks.delta_rhat or 0, checks.effects_rhat or 0)
     ess = min(checks.delta_ess or math.inf, checks.effects_ess or math.inf)
     faults = []
-    if checks.effects_rhat is None:
+    if has_chains and checks.effects_rhat is None:
         faults.append("they are too short to check, or never moved")
     if rhat > RHAT_LIMIT:
         faults.append(f"R-hat reaches {rhat:.3f} (it should be at most {RHAT_LIMIT})")
@@ -177,7 +183,7 @@ def chain_warnings(checks: Checks, outcome: Outcome, rules: LookRules) -> Iterat
             f"the effective sample size falls to {int(ess)} (it should reach {ESS_LIMIT})"
         )
     if faults:
-        yield f"the chains may not have converged: {' and '.join(faults)}; {_LONGER}"
+        yield f"the chains may not have converged: {' and '.join(faults)}; {remedy}"
 
 
 def _close_calls(checks: Checks, outcome: Outcome, rules: LookRules) -> list[str]:

@@ -1,14 +1,14 @@
-"""How the model is fitted: its prior and the length of its chains."""
+"""How a look is analysed: the method, its prior and the length of its chains."""
 
 import math
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from trialsim import limits
-from trialsim.errors import warn
-from trialsim.spec.base import KeyProblem, Spec
-from trialsim.spec.values import Flag, Number, Positive, Whole
+from trialsim.errors import suggest, warn
+from trialsim.spec.base import KeyProblem, Spec, added, shorten
+from trialsim.spec.values import Flag, Number, Positive, Text, Whole
 
 # Where each preset departs from the fields' own defaults.
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -19,6 +19,12 @@ _PRESETS: dict[str, dict[str, Any]] = {
 # Split R-hat needs two draws in each half of a chain.
 _FEWEST_DRAWS = 4
 _LONG_ITER = 1440
+
+# The keys of `analysis` that each method reads. A user's own reads none.
+METHOD_KEYS = {
+    "fkbma": ("bma", "prior", "mcmc", "pip_cutoff"),
+    "penalised-splines": ("mcmc",),
+}
 
 
 class Prior(Spec):
@@ -136,9 +142,17 @@ class FitMcmc(Chains):
     chains: Whole = Field(default=4, ge=1, le=limits.CHAINS, description="Number of chains.")
 
 
+def is_own_method(name: str) -> bool:
+    module, _, member = name.partition(":")
+    return all(part.isidentifier() for part in (*module.split("."), member))
+
+
 class Analysis(Spec):
     """The model that is fitted at each look."""
 
+    method: Text = added(
+        "fkbma", f"One of {', '.join(METHOD_KEYS)}; or your own, as module:object."
+    )
     bma: Flag = Field(default=True, description="Average over models; if false, every term is in.")
     prior: Prior = Field(default_factory=Prior, description="The prior.")
     mcmc: Mcmc = Field(default_factory=Mcmc, description="The chains.")
@@ -148,3 +162,34 @@ class Analysis(Spec):
         lt=1,
         description="A marker is selected when its interaction's inclusion probability is higher.",
     )
+
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, given: str) -> str:
+        if is_own_method(name := given.strip()) or (name := name.lower()) in METHOD_KEYS:
+            return name
+        hint = "your own is written module:object" if ":" in name else suggest(name, METHOD_KEYS)
+        raise ValueError(f"'{shorten(given)}' is not a method; {hint}")
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        for key in sorted(self.model_fields_set):
+            if not self.reads(key):
+                raise KeyProblem(key, f"does not apply to method: {self.method}; remove it")
+        if "long_iter" in self.mcmc.model_fields_set and self.method != "fkbma":
+            raise KeyProblem(("mcmc", "long_iter"), "applies only to method: fkbma; remove it")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _dump_what_is_read(self, dump: Any) -> Any:
+        content = {key: value for key, value in dump(self).items() if self.reads(key)}
+        if self.method != "fkbma":
+            content.get("mcmc", {}).pop("long_iter", None)
+        return content
+
+    def reads(self, key: str) -> bool:
+        return key == "method" or key in METHOD_KEYS.get(self.method, ())
+
+    @property
+    def is_own(self) -> bool:
+        return self.method not in METHOD_KEYS

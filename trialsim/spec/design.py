@@ -73,8 +73,16 @@ class Design(Document):
         self._check_accrual()
         self._check_thresholds()
         self._check_strata()
-        self._check_size()
+        self._check_method()
         return self
+
+    def _check_method(self) -> None:
+        family, method = self.outcome.family, self.analysis.method
+        if method == "penalised-splines" and not family.has_noise:
+            cause = f"{method} assumes normal noise, so it cannot analyse {family.noun}"
+            raise KeyProblem(("analysis", "method"), cause)
+        if self.analysis.reads("prior"):
+            self._check_size()
 
     def _check_looks(self) -> None:
         if not 1 <= len(self.looks) <= limits.LOOKS:

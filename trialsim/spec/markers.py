@@ -78,6 +78,10 @@ class Markers(Spec):
         return tuple(name for name in self.names if name in chosen)
 
     @cached_property
+    def predictive_columns(self) -> tuple[int, ...]:
+        return tuple(map(self.names.index, self.predictive_names))
+
+    @cached_property
     def formulae(self) -> dict[str, Expression]:
         return {
             name: Expression(("derived", name), text, None, self.categorical)

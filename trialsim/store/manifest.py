@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from trialsim import limits
 from trialsim.errors import InputError
 from trialsim.files import write_json
+from trialsim.methods.permission import digest, source_of
 from trialsim.software import SIMULATION_LIBRARIES, software_versions
 from trialsim.spec import Design, Scenario, differing_keys, fingerprint, parse
 from trialsim.store import batches
@@ -51,6 +52,8 @@ class Manifest(BaseModel):
     checksums: dict[str, str] = {}
     designs: dict[str, dict[str, Any]] = {}
     scenarios: dict[str, dict[str, Any]] = {}
+    # The source of each own method. It is kept to be compared and printed, and is never run.
+    methods: dict[str, str] = Field(default={}, exclude_if=lambda sources: not sources)
 
     @classmethod
     def new(cls, seed: int) -> "Manifest":
@@ -105,6 +108,13 @@ class Manifest(BaseModel):
             )
         for name in designs.keys() & self.designs.keys():
             _check_same_spec(folder, "design", self.design(name), designs[name])
+        for design in designs.values():
+            method, source = design.analysis.method, source_of(design)
+            if self.methods.get(method, source) != source:
+                raise InputError(
+                    f"{folder}: methods: the source of {method} has changed since it made the "
+                    f"trials here; restore it ({MANIFEST} holds a copy), or use another folder"
+                )
         for name in scenarios.keys() & self.scenarios.keys():
             _check_same_spec(folder, "scenario", self.scenario(name), scenarios[name])
 
@@ -119,6 +129,9 @@ class Manifest(BaseModel):
         for name, design in designs.items():
             self.designs.setdefault(name, design.model_dump(mode="json"))
             design_print = fingerprint(design)
+            if (source := source_of(design)) is not None:
+                self.methods[design.analysis.method] = source
+                design_print += digest(source)
             for scenario, scenario_print in scenario_prints.items():
                 if pair := known.get((name, scenario)):
                     pair.trials = max(trials, pair.finished)

@@ -1,5 +1,6 @@
 """Running one simulated trial again, to see it look by look and to write out its patients."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -9,6 +10,7 @@ import pandas as pd
 from trialsim.checks import check_whole_number
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
+from trialsim.methods.permission import source_of, with_allowed_methods
 from trialsim.spec import Design, Scenario
 from trialsim.store.batches import TABLES, Checkpoints, Tables, difference, select
 from trialsim.store.manifest import Manifest, Pair
@@ -43,7 +45,7 @@ class Replay:
         for name in ("efficacy", "futility"):
             thresholds = [getattr(d.rules, f"{name}_probability") for d in decisions]
             looks[f"{name}_threshold"] = pd.Series(thresholds, dtype=float)
-        looks["selected"] = [", ".join(decision.selected) for decision in decisions]
+        looks["selected"] = [", ".join(decision.evidence.selected) for decision in decisions]
         return looks
 
     def patients(self, look: int | None = None) -> pd.DataFrame:
@@ -69,6 +71,7 @@ class Replay:
         return f"<Replay of trial {self.trial}: {self.stop_reason}>"
 
 
+@with_allowed_methods
 def replay(
     results: Results | PathLike,
     *,
@@ -76,6 +79,7 @@ def replay(
     scenario: str | None = None,
     trial: int,
     out: PathLike | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Replay:
     """Run trial number `trial` (from 0) of a results folder again, finished or not.
 
@@ -89,6 +93,9 @@ def replay(
     replayed = Replay(
         manifest.design(pair.design), manifest.scenario(pair.scenario), manifest.seed, trial
     )
+    method = replayed.design.analysis.method
+    if source_of(replayed.design) != manifest.methods.get(method):
+        warn(f"the source of {method} has changed since it made the trials in {folder}")
     if stored := _stored_trial(folder, manifest, pair, trial):
         column = difference(stored, replayed._tables)
         replayed.reproduced = column is None

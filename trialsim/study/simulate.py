@@ -19,6 +19,8 @@ from trialsim.engine.processes import available_cores
 from trialsim.engine.progress import Progress
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
+from trialsim.methods.permission import allowed_sources, with_allowed_methods
+from trialsim.methods.registry import method_for
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
 from trialsim.store.batches import decode, difference, select
 from trialsim.store.manifest import PairName
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 Spec = TypeVar("Spec", Design, Scenario)
 
 
+@with_allowed_methods
 def simulate(
     designs: Design | PathLike | Iterable[Design | PathLike],
     scenarios: Scenario | PathLike | Iterable[Scenario | PathLike],
@@ -45,6 +48,7 @@ def simulate(
     scheduler: str | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> "Results":
     """Simulate `trials` trials of every design under every scenario.
 
@@ -56,6 +60,8 @@ def simulate(
     The trials run on `workers` local processes (by default one for each core), on the workers of
     the Dask `scheduler` at an address, or through your own `client`, which is left open. The
     numbers are the same in every case. `progress=False` keeps standard error silent.
+
+    A design's own `analysis.method`, as module:object, runs only if `allow_methods` lists it.
     """
     trials = check_whole_number("trials", trials, 1, limits.TRIALS)
     seed = check_seed(seed)
@@ -63,6 +69,8 @@ def simulate(
     named_designs = _by_name(designs, Design, load_designs)
     named_scenarios = _by_name(scenarios, Scenario, load_scenarios)
     for design in named_designs.values():
+        if design.analysis.is_own:
+            method_for(design).prepare()
         for scenario in named_scenarios.values():
             check_pair(design, scenario)
     named_scenarios = {name: _without_path(spec) for name, spec in named_scenarios.items()}
@@ -145,10 +153,13 @@ def _run(
 
     manifest = folder.manifest
     if local_workers(client) is not None:
-        _compile({manifest.design(design).outcome.type for design, _ in missing}, progress)
+        _compile([manifest.design(name) for name in dict(missing.keys())], progress)
+    sources = {name: text for name, text in allowed_sources().items() if name in manifest.methods}
     jobs = {
-        name: tasks.pack(manifest.designs[name[0]], manifest.scenarios[name[1]], store.owner)
-        for name, store in folder.stores.items()
+        (design, scenario): tasks.pack(
+            manifest.designs[design], manifest.scenarios[scenario], store.owner, sources
+        )
+        for (design, scenario), store in folder.stores.items()
     }
     runner = Runner(client, jobs, progress)
     _repeat_a_stored_trial(folder, missing, runner)
@@ -164,23 +175,28 @@ def _run(
     progress.close()
 
 
-def _compile(families: set[str], progress: Progress) -> None:
+def _compile(designs: Sequence[Design], progress: Progress) -> None:
     """Fill the cache here, so that the local workers only have to read it."""
-    from trialsim.methods.fkbma import compile_kernels
     from trialsim.methods.jit import cache_folder
 
     if cache_folder() is None:
         progress.note("No cache folder is writable, so each worker compiles the sampler.")
         return
     with progress.note_if_slow("Compiling the sampler. Later runs start at once."):
-        compile_kernels(sorted(families))
+        for design in designs:
+            method_for(design).prepare()
 
 
 def _repeat_a_stored_trial(
     folder: RunFolder, missing: Mapping[PairName, Sequence[range]], runner: "Runner"
 ) -> None:
     """Refuse to add to a folder whose numbers these workers would not have given."""
-    stored = [name for name in (*missing, *folder.stores) if folder.stores[name].spans]
+    stored = [
+        name
+        for name in (*missing, *folder.stores)
+        if folder.stores[name].spans
+        and (name in folder.asked or not folder.manifest.design(name[0]).analysis.is_own)
+    ]
     if not stored:
         return
     store = folder.stores[stored[0]]

@@ -6,6 +6,7 @@ from threading import Lock
 import numpy as np
 
 from trialsim.errors import InputError, TrialsimError
+from trialsim.methods.permission import source_of
 from trialsim.spec import Design, Scenario, fingerprint
 from trialsim.trial.profile import PROFILED_TRIALS, Profiler
 from trialsim.trial.scoring import Row, Scorer
@@ -14,7 +15,7 @@ from trialsim.trial.simulator import Simulator
 Table = dict[str, np.ndarray]
 
 _PAIRS_KEPT = 32
-_prepared: OrderedDict[tuple[str, str], tuple[Simulator, Scorer, Profiler]] = OrderedDict()
+_prepared: OrderedDict[tuple[str | None, ...], tuple[Simulator, Scorer, Profiler]] = OrderedDict()
 _preparing = Lock()
 
 
@@ -64,7 +65,7 @@ def run_batch(
 
 def _prepare(design: Design, scenario: Scenario) -> tuple[Simulator, Scorer, Profiler]:
     """A worker gets its own copy of the specs with each batch, so they are matched by content."""
-    key = (fingerprint(design), fingerprint(scenario))
+    key = (fingerprint(design), fingerprint(scenario), source_of(design))
     with _preparing:
         if key not in _prepared:
             simulator = Simulator(design, scenario)

@@ -1,12 +1,11 @@
 """Who may enter a stage, and the weights that undo those restrictions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from trialsim.methods.fkbma import Region
+from trialsim.methods.base import Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +27,6 @@ class Eligibility:
             if admitted.any():
                 admitted[admitted] = region.contains(markers[admitted])
         return admitted
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"regions": [region.to_dict() for region in self.regions]}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Eligibility":
-        return cls(tuple(Region.from_dict(region) for region in stored["regions"]))
 
 
 def memberships(

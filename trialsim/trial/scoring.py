@@ -40,7 +40,6 @@ class Scorer:
         self._inputs = {
             name: design.markers.inputs_of(name) for name in design.markers.predictive_names
         }
-        self._terms = [*design.markers.names, *(f"{name}:trt" for name in self._inputs)]
         self._flat_benefit = None
         if not self._effect_markers:
             anyone = self._scenario.draw_markers(np.random.default_rng(0), FRESH_PATIENTS)
@@ -83,8 +82,7 @@ class Scorer:
         )
         if delta is not None:
             row.update(delta_mean=delta.mean, rhat=delta.rhat, ess=delta.ess)
-        for term, probability in decision.inclusion.items():
-            row[f"pip:{term}"] = probability
+        row.update(decision.evidence.columns())
         if look.time is not None:
             row["time"] = look.time
         if look.events is not None:
@@ -103,7 +101,7 @@ class Scorer:
         }
         row.update(dict.fromkeys(["prevalence", "prob_efficacy", "prob_futility"], nan))
         row.update(dict.fromkeys(["delta_mean", "delta_lower", "delta_upper", "rhat", "ess"], nan))
-        row.update({f"pip:{term}": nan for term in self._terms})
+        row.update(dict.fromkeys(self._simulator.decider.method.columns, nan))
         if self._simulator.design.accrual is not None:
             row["time"] = nan
         if self._simulator.endpoint.has_events:
@@ -113,7 +111,7 @@ class Scorer:
     def trial_row(self, trial: Trial, fresh: FreshPatients, last_look: Row) -> Row:
         end = trial.end
         decision = trial.looks[-1].decision if trial.looks else None
-        selected = () if decision is None else decision.selected
+        selected = () if decision is None else decision.evidence.selected
         found = {marker for name in selected for marker in self._inputs[name]}
         correct = decision is not None and found == self._effect_markers
         success = trial.stop_reason == "efficacy"

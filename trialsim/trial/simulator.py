@@ -67,7 +67,7 @@ class Simulator:
         self.population = Population(design, scenario)
         self.endpoint = endpoint_for(design, scenario)
         self.non_binding = design.futility is not None and not design.futility.binding
-        self._decider = Decider(design)
+        self.decider = Decider(design)
         self._clinic = Clinic(scenario, self.endpoint, Allocator(design))
         self._arrivals = None if design.accrual is None else Arrivals(design.accrual)
         self._schedule = design.schedule
@@ -112,7 +112,7 @@ class Simulator:
             stage = np.concatenate([stage, np.full(joined, current)])
             admitted[-1] = np.concatenate([admitted[-1], np.ones(joined, dtype=bool)])
             data = self._clinic.visible(enrolment.roster, stage, enrolment.date)
-            decision = self._decider.decide(index, data, history, seed, admitted)
+            decision = self.decider.decide(index, data, history, seed, admitted)
             looks.append(
                 HeldLook(
                     **vars(progress),

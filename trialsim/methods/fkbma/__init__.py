@@ -1,9 +1,10 @@
 """Free-knot Bayesian model averaging (Maleyeff, Golchi, Moodie and Hudson, 2024)."""
 
+from trialsim.methods.base import Region
 from trialsim.methods.fkbma.average import AverageBenefit
 from trialsim.methods.fkbma.definition import Marker, Model, Observations
 from trialsim.methods.fkbma.posterior import Posterior
-from trialsim.methods.fkbma.region import Region
+from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.sampling import compile_kernels, sample_posterior
 from trialsim.methods.fkbma.space import Term
 
@@ -14,6 +15,7 @@ __all__ = [
     "Observations",
     "Posterior",
     "Region",
+    "SplineRegion",
     "Term",
     "compile_kernels",
     "sample_posterior",

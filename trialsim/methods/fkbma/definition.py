@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trialsim.methods.base import Observations as Observations
 from trialsim.spec.analysis import Prior
 
 if TYPE_CHECKING:
@@ -40,16 +41,6 @@ class Model:
             Marker(name, levels[name], name in named.predictive_names) for name in named.names
         )
         return cls(design.outcome.type, markers, design.analysis.bma, design.analysis.prior)
-
-
-@dataclass(frozen=True)
-class Observations:
-    """A row for each patient. A survival outcome is the time to the event or to censoring."""
-
-    markers: np.ndarray
-    treated: np.ndarray
-    outcome: np.ndarray
-    event: np.ndarray | None = None
 
 
 def as_kernel_array(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:

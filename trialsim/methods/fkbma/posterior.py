@@ -11,7 +11,7 @@ from trialsim.methods.fkbma.continuous import Continuous
 from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array
 from trialsim.methods.fkbma.kernels.structs import MOVE_NAMES, OUT, Draws
 from trialsim.methods.fkbma.likelihood import Family
-from trialsim.methods.fkbma.region import Region
+from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.survival import Survival
 
 FAMILIES: dict[str, type[Family]] = {
@@ -54,7 +54,7 @@ class Posterior:
 
     @property
     def sigma(self) -> np.ndarray | None:
-        if self.model.family != "continuous":
+        if not isinstance(self._family, Continuous):
             return None
         return np.sqrt(self._draws.variance) * self._family.scale
 
@@ -115,12 +115,12 @@ class Posterior:
         interactions = self._flags[:, len(self.model.markers) :]
         return interactions @ np.ones(interactions.shape[1]) > 0
 
-    def region(self, sign: int, margin: float, alpha: float) -> Region:
+    def region(self, sign: int, margin: float, alpha: float) -> SplineRegion:
         draws, after = self._draws, self._space.treatment_column + 1
         factor = sign / np.maximum(draws.treatment_sd, _NO_SPREAD)
         scores = (draws.treatment_mean - sign * margin / self._family.scale) * factor
         varies = self.effect_varies
-        return Region.from_scores(
+        return SplineRegion.from_scores(
             self.basis,
             alpha,
             self._predictive,

@@ -1,12 +1,14 @@
 """The effective subspace: the patients who probably benefit."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
+from trialsim.methods.base import Region
 from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.kernels.tails import BLOCK, sum_tail_areas
 
@@ -14,7 +16,7 @@ _NEVER = -1e30
 
 
 @dataclass(frozen=True)
-class Region:
+class SplineRegion(Region):
     """{x : P(benefit(x) > margin) > 1 - alpha}.
 
     In each draw that chance is the normal distribution function at intercept + slopes'basis(x).
@@ -40,7 +42,7 @@ class Region:
         intercepts: np.ndarray,
         columns: np.ndarray,
         slopes: np.ndarray,
-    ) -> "Region":
+    ) -> "SplineRegion":
         flat_sum, varying = float(ndtr(flat_scores).sum()), len(intercepts)
         padded = _padded(basis, intercepts, columns, slopes)
         return cls(basis, alpha, len(flat_scores) + varying, flat_sum, markers, varying, *padded)
@@ -57,6 +59,20 @@ class Region:
     def all_or_none(self) -> bool | None:
         """Everyone's answer, if the draws with an interaction are too few to change anyone's."""
         return None if 0 <= self._needed <= self.varying else self._needed < 0
+
+    def bounded(self, unknown: Collection[int], favourable: bool) -> "SplineRegion":
+        """Each unknown marker at its most or least favourable value in every draw.
+
+        A marker's columns are never negative and sum to at most 1, so its term lies between 0 and
+        its extreme coefficients.
+        """
+        intercepts, start = self.intercepts, self.basis.start
+        extreme = np.max if favourable else np.min
+        for marker in set(unknown) & set(self.markers):
+            coefficients = self.slopes[start[marker] : start[marker + 1]]
+            intercepts = intercepts + extreme(coefficients, axis=0, initial=0)
+        known = tuple(marker for marker in self.markers if marker not in unknown)
+        return replace(self, intercepts=intercepts, markers=known)
 
     @property
     def _needed(self) -> float:
@@ -85,7 +101,7 @@ class Region:
         }
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Region":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "SplineRegion":
         basis, markers = Basis(**stored["basis"]), tuple(stored["markers"])
         if not set(markers) <= set(range(len(basis.levels))):
             raise ValueError("the subspace names a marker that its basis lacks")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from trialsim.present.wording import ABSENT, counted, fixed, listed
+from trialsim.methods.registry import method_for
+from trialsim.present.wording import ABSENT, fixed, listed
 from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.parts.common import Blocks, missing_runs
 from trialsim.report.runs import Runs
@@ -13,21 +14,13 @@ _TOLERATED_SHARE = 0.1
 
 
 def convergence_part(subject: Subject) -> Blocks:
-    design, mcmc = subject.design, subject.design.analysis.mcmc
-    kept = "every later one is kept" if mcmc.thin == 1 else f"one in {mcmc.thin:,} is then kept"
-    again = ""
-    if longer := mcmc.lengthened():
-        again = (
-            " A look whose evidence is mixed, so that a short chain's noise could turn the "
-            f"decision, is fitted again with {longer.iter:,} iterations, of which "
-            f"{longer.warmup:,} are discarded, and that fit decides."
-        )
+    design = subject.design
+    if not (sampling := method_for(design).describe().sampling):
+        return
     yield Heading("MCMC settings and convergence")
     yield Paragraph(
-        "The posterior is sampled by reversible-jump Markov chain Monte Carlo. Each fit runs "
-        f"{counted(mcmc.chains, 'chain')} of {mcmc.iter:,} iterations. The first {mcmc.warmup:,} "
-        f"are discarded and {kept}, which gives {mcmc.chains * mcmc.draws:,} draws.{again} The "
-        "operating characteristics are those of these settings, so they include the chains' noise."
+        f"{sampling} The operating characteristics are those of these settings, so they include "
+        "the chains' noise."
     )
     if (runs := subject.runs) is None:
         yield from missing_runs(subject)
