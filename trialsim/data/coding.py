@@ -12,7 +12,7 @@ from trialsim.data.blanks import blank_levels, doubtful_blanks, other_readings
 from trialsim.data.cells import label_of
 from trialsim.data.columns import Column, Labels, check_frame
 from trialsim.data.degenerate import Variable, refuse_constant, refuse_copies
-from trialsim.data.doubts import constant_outcome, unused_censoring, wild_values
+from trialsim.data.doubts import constant_outcome, stored_meanings, unused_censoring, wild_values
 from trialsim.data.events import (
     CENSOR_LEVELS,
     doubtful_censoring,
@@ -134,6 +134,7 @@ def code_data(
     if not allow_degenerate:
         _refuse_degenerate(arm, response, flag, coded_markers)
     doubts += constant_outcome(response)
+    doubts += [text for v in (arm, *variables) for text in stored_meanings(v)]
     doubts += [text for v in variables if not v.levels for text in wild_values(v)]
     if flag and censor is not None:
         doubts += doubtful_censoring(flag.column, flag.values)

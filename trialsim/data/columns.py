@@ -21,6 +21,7 @@ from trialsim.data.cells import (
     quoted,
     tidy,
 )
+from trialsim.data.metadata import codes_of
 from trialsim.data.notation import readings
 from trialsim.data.origin import row_name, source_of, words_read_as_missing
 from trialsim.errors import InputError, suggest, warn
@@ -77,6 +78,11 @@ class Column:
     def is_numeric(self) -> bool:
         return self._values.dtype.kind in "iuf"
 
+    @property
+    def value_codes(self) -> dict[str, float]:
+        """For a column of value labels, the numbers that its file stored."""
+        return codes_of(self.frame, self.place)
+
     def texts(self) -> np.ndarray:
         """Each cell as text, with NA as it was written and "" for any other missing value."""
         codes, cells = self._distinct()
@@ -91,12 +97,13 @@ class Column:
         return pd.Series(self.texts(), dtype=object).isin(MISSING).to_numpy()
 
     def numbers(self) -> np.ndarray:
-        """Finite floats, with NaN where a value is missing."""
+        """Finite floats, with NaN where a value is missing. A value label gives its code."""
         if self._values.dtype.kind in "biuf":
             values = self._values.to_numpy(dtype=np.float64, na_value=np.nan)
         else:
             codes, cells = self._distinct()
-            parsed = [_number(cell) for cell in cells]
+            coded = self.value_codes
+            parsed = [coded[cell] if cell in coded else _number(cell) for cell in cells]
             if None in parsed:
                 place = parsed.index(None)
                 raise self.error(_why_not_a_number(cells[place]), codes == place)
@@ -207,6 +214,8 @@ def _why_not_a_number(cell: Any) -> str:
             f"{quoted([text])} is not a number; a yes-or-no outcome needs --family binary "
             "(family='binary', or the type binary in a design), and a marker --binary (binary=)"
         )
+    if re.match("[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        return f"{quoted([text])} is a date, not a number"
     if re.search("[0-9]", text):
         return f"{quoted([text])} is not a number; write the number alone"
     return f"{quoted([text])} is not a number; a missing value is blank, NA or ."

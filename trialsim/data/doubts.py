@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from trialsim.data.cells import label_of
+from trialsim.data.cells import label_of, quoted
 from trialsim.data.degenerate import Variable
+from trialsim.data.metadata import format_doubt, format_of
 from trialsim.data.origin import row_names
 
 _MISSING_CODE = re.compile(r"-(9+|[789]{2,}|9+[0-9])(\.9+)?|(9{2,}|9{2,}[0-9]|7{2,}|8{2,})(\.9+)?")
@@ -62,6 +63,24 @@ def _strays(ordered: np.ndarray) -> list[float]:
         if (start, end) == (first, last):
             return [*distinct[:first].tolist(), *distinct[last + 1 :].tolist()]
         first, last = start, end
+
+
+def stored_meanings(variable: Variable) -> list[str]:
+    """A sentence if the file gives the numbers that are analysed a meaning of their own."""
+    column, values, levels = variable
+    if name := format_of(column.frame, column.place):
+        return [column.note(format_doubt(name))]
+    codes = {} if levels else column.value_codes
+    used = [f"{label_of(code)} = {label}" for label, code in codes.items() if code in values]
+    if not used:
+        return []
+    return [
+        column.note(
+            f"is analysed as numbers, and some have value labels ({quoted(used)}); check that "
+            "each is a measurement, and that none stands for a missing value",
+            np.isin(values, list(codes.values())),
+        )
+    ]
 
 
 def constant_outcome(variable: Variable) -> list[str]:

@@ -19,8 +19,13 @@ def events_from_censoring(column: Column, labels: Labels) -> np.ndarray:
     labels = merge_spellings(labels)
     if pair := no_yes(labels.names):
         return labels.recoded([name == pair[0] for name in labels.names])
-    codes = [plain_number(name) for name in labels.names]
+    codes = [column.value_codes.get(name, plain_number(name)) for name in labels.names]
     for place, code in enumerate(codes):
+        if code == 0 and re.match("censor|alive|no event", labels.names[place], re.I):
+            raise column.error(
+                f"0 has the label {quoted([labels.names[place]])}, but with --censor (censor=) 0 "
+                "is an event; give --event (event=)"
+            )
         if code is None or code < 0 or not code.is_integer():
             raise column.error(
                 f"{quoted([labels.names[place]])} is not a code for --censor (censor=), in which "

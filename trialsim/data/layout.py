@@ -68,7 +68,22 @@ def header_place(rows: Sequence[Row]) -> int:
         and rows[best + 2].number == rows[best + 1].number + 1
     ):
         best += 1
+    # Over a table of text, a header with an unnamed column has fewer words than a patient's row.
+    if best and _recurs(rows, best):
+        for place in reversed(range(best)):
+            width, count = len(rows[place].cells), len(words[place])
+            if width != len(rows[best].cells):
+                break
+            if count == len(filled(rows[place])) >= max(2, width / 2) and not _recurs(rows, place):
+                return place
     return best
+
+
+def _recurs(rows: Sequence[Row], place: int) -> bool:
+    """Whether a word of this row comes again in its column, as a patient's labels do."""
+    cells = rows[place].cells
+    below = (row.cells for row in rows[place + 1 : 2 * HEADER_SEARCH_ROWS] if row.cells != cells)
+    return any(a == b and _is_word(a) for row in below for a, b in zip(cells, row, strict=False))
 
 
 def find_table(rows: Sequence[Row], source: str, header_row: int | None) -> Table:

@@ -10,6 +10,7 @@ from trialsim.data.cells import MISSING_WORDS, folded, label_of, plain_number, q
 from trialsim.data.columns import Column, check_frame
 from trialsim.data.conditions import OPTION, Comparison, Condition, parse_condition
 from trialsim.data.levels import in_natural_order
+from trialsim.data.metadata import as_days, format_of
 from trialsim.data.origin import row_names, source_of, take_rows
 from trialsim.errors import InputError, warn
 
@@ -59,10 +60,13 @@ def _equals(column: Column, value: str | float, notes: list[str]) -> np.ndarray:
     texts = column.texts()
     if value == "":
         return column.missing()
+    if _day(str(value)) and _sas_days(column) is not None:
+        return np.equal(*_comparable(column, value))
     names = [name for name in pd.unique(texts) if name]
     number = plain_number(value) if isinstance(value, str) else value
     if not isinstance(value, str) or (column.is_numeric and number is not None):
-        same = [name for name in names if plain_number(name) == number]
+        codes = column.value_codes
+        same = [name for name in names if codes.get(name, plain_number(name)) == number]
     elif value in ("True", "False"):
         same = [name for name in names if name.capitalize() == value]
     else:
@@ -90,6 +94,8 @@ def _comparable(column: Column, limit: str | float) -> tuple[np.ndarray, float]:
             f'{OPTION}: <, <=, > and >= need a number or a date such as "2025-06-30", not '
             f"{quoted([limit])}"
         )
+    if (stored := _sas_days(column)) is not None:
+        return stored, last
     labels = column.labels()
     days = []
     for place, name in enumerate(labels.names):
@@ -100,6 +106,11 @@ def _comparable(column: Column, limit: str | float) -> tuple[np.ndarray, float]:
             )
         days.append(day)
     return labels.recoded(days), last
+
+
+def _sas_days(column: Column) -> np.ndarray | None:
+    name = format_of(column.frame, column.place)
+    return as_days(name, column.numbers()) if column.is_numeric else None
 
 
 def _day(text: str) -> int | None:

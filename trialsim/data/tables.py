@@ -1,6 +1,7 @@
 """Reading a data file of any supported kind into a DataFrame."""
 
 import io
+import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,13 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialsim.data import xport
-from trialsim.data.cells import tidy
+from trialsim.data import dataset_json, xport
+from trialsim.data.cells import MISSING, tidy
 from trialsim.data.columns import check_frame, place_of
 from trialsim.data.delimited import split_rows
 from trialsim.data.layout import Row, find_table
+from trialsim.data.metadata import Described, record_metadata
 from trialsim.data.notation import text_column, typed_columns
 from trialsim.data.origin import record_origin
+from trialsim.data.packages import read_package
+from trialsim.data.r_files import is_r_file, read_r_file
 from trialsim.data.text import decode, read_bytes
 from trialsim.errors import InputError
 from trialsim.files import PathLike
@@ -30,17 +34,28 @@ _SEPARATOR_NAMES = {
     "pipe": "|",
 }
 _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-_SIGNATURES = {b"PK\x03\x04": "Excel", b"PAR1\x15": "Parquet", xport.SIGNATURE: "SAS transport"}
+_SIGNATURES = {
+    b"PK\x03\x04": "Excel",
+    b"PAR1\x15": "Parquet",
+    xport.SIGNATURE: "SAS transport",
+    bytes(12) + b"\xc2\xea\x81\x60": "SAS",
+    b"$FL2": "SPSS",
+    b"$FL3": "SPSS",
+    b"<stata_dta>": "Stata",
+}
+# Before Stata 13: the format's number, the byte order, and a 1.
+_OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01")
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
-    b"\x1f\x8b": "a compressed file (gzip, or R's .rds or .RData)",
+    b"\x1f\x8b": "a compressed file (gzip)",
+    b"BZh91AY": "a compressed file (bzip2)",
+    b"\xfd7zXZ\x00": "a compressed file (xz)",
+    b"\x28\xb5\x2f\xfd": "a compressed file (zstd)",
     b"**COMPRESSED**": "a SAS CPORT file",
-    bytes(12) + b"\xc2\xea\x81\x60": "a SAS data set (.sas7bdat)",
-    b"$FL2": "an SPSS file",
-    b"$FL3": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
+    bytes(12) + b"\xc2\xea\x81\x63": "a SAS catalogue of formats",
     b"%PDF-": "a PDF document",
 }
+_WITH_SHEETS = ("Excel", "SAS transport", "R", "Dataset-JSON")
 
 
 def read_data(
@@ -53,7 +68,7 @@ def read_data(
     header_row: int | None = None,
     id: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet or SAS transport file, with one row for each patient.
+    """Read a CSV, TSV, Excel, Parquet, SAS, SPSS, Stata, R or Dataset-JSON file.
 
     Every option is detected unless it is given. `sheet` is a name or a place, and it and
     `header_row` count from 1. A column with a cell that is not a number comes back as objects, and
@@ -78,11 +93,11 @@ def read_data(
         return _frame(rows, source, header_row, decimal, None, id)
     if kind == "Parquet":
         frame = _read_parquet(raw, source)
+        record_origin(frame, source, range(1, len(frame) + 1))
     else:
-        frame = xport.read_xport(raw, source, encoding, sheet)
+        frame = _described_frame(_described(raw, source, kind, encoding, sheet), source)
     if frame.empty:
         raise InputError(f"{source}: has no rows of data")
-    record_origin(frame, source, range(1, len(frame) + 1))
     return frame
 
 
@@ -142,13 +157,22 @@ def _checked_decimal(decimal: str | None, source: str) -> str | None:
 
 def _kind(raw: bytes, path: Path, source: str) -> str:
     """The file's kind by its content, since exports often have the wrong suffix."""
+    if is_r_file(raw):
+        return "R"
+    if _OLD_STATA.match(raw):
+        return "Stata"
+    # Without the zero bytes and the marks of any Unicode encoding.
+    if dataset_json.START.match(raw[:2000].replace(b"\x00", b"").decode("ascii", "ignore")):
+        return "Dataset-JSON"
     unsupported = next((what for sign, what in _UNSUPPORTED.items() if raw.startswith(sign)), None)
     if raw.startswith(b"PK\x03\x04") and b"opendocument.spreadsheet" in raw[:200]:
         unsupported = "an OpenDocument spreadsheet"
     if raw[:200].lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<!doc", b"<html", b"<?xml")):
         unsupported = "a web page or an XML document"
-    if path.suffix.lower() in (".json", ".jsonl", ".yaml", ".yml"):
-        unsupported = "a JSON or YAML file"
+    if path.suffix.lower() in (".json", ".jsonl", ".ndjson", ".yaml", ".yml"):
+        unsupported = "a JSON or YAML file, and not CDISC's Dataset-JSON"
+    if path.suffix.lower() == ".dsjc":
+        unsupported = "compressed Dataset-JSON"
     if unsupported:
         raise InputError(
             f"{source}: is {unsupported}; save the data as CSV, Excel (.xlsx), Parquet or SAS "
@@ -161,10 +185,12 @@ def _kind(raw: bytes, path: Path, source: str) -> str:
 
 def _check_options(kind: str, source: str, *, sheet: object, header_row: object) -> None:
     """Refuse an option that chooses data and would be ignored."""
-    if sheet is not None and kind in ("text", "Parquet"):
-        raise InputError(f"{source}: --sheet (sheet=): a {kind} file has no sheets")
+    if sheet is not None and kind not in _WITH_SHEETS:
+        raise InputError(f"{source}: --sheet (sheet=): this {kind} file has no sheets")
     if header_row is not None and kind not in ("text", "Excel"):
-        raise InputError(f"{source}: --header-row (header_row=): a {kind} file has no header row")
+        raise InputError(
+            f"{source}: --header-row (header_row=): this {kind} file has no header row"
+        )
 
 
 def _frame(
@@ -202,4 +228,34 @@ def _read_parquet(raw: bytes, source: str) -> pd.DataFrame:
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
     frame = frame.reset_index(drop=not named, allow_duplicates=True)
     frame.columns = [tidy(str(name)) for name in frame.columns]
+    return frame
+
+
+def _described(
+    raw: bytes, source: str, kind: str, encoding: str | None, sheet: str | int | None
+) -> list[Described]:
+    if kind == "SAS transport":
+        return xport.read_xport(raw, source, encoding, sheet)
+    if kind == "Dataset-JSON":
+        return dataset_json.read_dataset_json(decode(raw, source, encoding), source, sheet)
+    if kind == "R":
+        return read_r_file(raw, source, encoding, sheet)
+    return read_package(raw, source, kind, encoding)
+
+
+def _described_frame(columns: list[Described], source: str) -> pd.DataFrame:
+    """The columns of a statistical package, with text tidied and made missing as in a CSV file."""
+    tidied, written = [], {}
+    for name, cells, *rest in columns:
+        name = tidy(name)
+        if cells.dtype.kind == "O" and not isinstance(cells.dtype, pd.CategoricalDtype):
+            written[name] = [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
+            cells = pd.Series(written[name], dtype=object)
+            absent = [isinstance(cell, str) and cell in MISSING for cell in cells]
+            cells[cells.isna().to_numpy() | np.array(absent, dtype=bool)] = None
+        tidied.append(Described(name, cells, *rest))
+    frame = pd.concat([column.cells for column in tidied], axis=1) if tidied else pd.DataFrame()
+    frame.columns = [column.name for column in tidied]
+    record_origin(frame, source, range(1, len(frame) + 1), written)
+    record_metadata(frame, tidied)
     return frame

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from trialsim.data.cells import MISSING, quoted, tidy
+from trialsim.data.cells import quoted, tidy
 from trialsim.data.layout import choose_sheet
+from trialsim.data.metadata import Described, unapplied_sas_format
 from trialsim.data.text import decode
 from trialsim.errors import InputError
 
@@ -27,11 +28,12 @@ class _Variable(NamedTuple):
     name: bytes
     numeric: bool
     width: int
+    format: str
 
 
 def read_xport(
     raw: bytes, source: str, encoding: str | None, data_set: str | int | None
-) -> pd.DataFrame:
+) -> list[Described]:
     starts = [found.start() for found in _MEMBER.finditer(raw) if found.start() % _RECORD == 0]
     if not starts or len(raw) % _RECORD:
         raise InputError(f"{source}: this SAS transport file is damaged or cut short")
@@ -51,10 +53,10 @@ def read_xport(
     for variable in variables:
         block = rows[:, start : start + variable.width]
         start += variable.width
-        columns.append(_numbers(block) if variable.numeric else _texts(block, source, encoding))
-    frame = pd.concat(columns, axis=1)
-    frame.columns = [tidy(decode(variable.name, source, encoding)) for variable in variables]
-    return frame
+        cells = _numbers(block) if variable.numeric else _texts(block, source, encoding)
+        name = decode(variable.name, source, encoding)
+        columns.append(Described(name, cells, format=unapplied_sas_format(variable.format, cells)))
+    return columns
 
 
 def _is_version_8(member: bytes) -> bool:
@@ -77,7 +79,8 @@ def _variables(member: bytes) -> list[_Variable]:
             raise ValueError("not a variable's description")
         if _is_version_8(member):
             name = member[start + 88 : start + 120].strip(b" \x00") or name
-        variables.append(_Variable(name, kind == 1, width))
+        shown = member[start + 56 : start + 64].decode("latin-1")
+        variables.append(_Variable(name, kind == 1, width, shown))
     return variables
 
 
@@ -94,6 +97,10 @@ def _observations(member: bytes, width: int) -> np.ndarray:
         if data[(count - 1) * width : count * width].strip(b" "):
             break
         count -= 1
+    # Version 8 may state the number of rows. Some writers put 0 there.
+    stated = member[header.end() : header.end() + 15].strip()
+    if _is_version_8(member) and stated.isdigit() and int(stated) > len(data) // width:
+        raise ValueError("too few rows")
     return np.frombuffer(data, np.uint8, count * width).reshape(count, width)
 
 
@@ -116,4 +123,4 @@ def _texts(block: np.ndarray, source: str, encoding: str | None) -> pd.Series:
     joined = b"\n".join(re.sub(rb"[\x00\r\n]", b" ", cell) for cell in distinct)
     texts = map(tidy, decode(joined, source, encoding).split("\n"))
     labels = dict(zip(distinct, texts, strict=False))
-    return pd.Series([None if labels[c] in MISSING else labels[c] for c in cells], dtype=object)
+    return pd.Series([labels[cell] for cell in cells], dtype=object)

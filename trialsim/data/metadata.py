@@ -1,0 +1,100 @@
+"""What a statistical package's file says about a column besides its values."""
+
+import json
+import re
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from trialsim.data.cells import MISSING, label_of, plain_number, tidy
+
+_SAS_DATE = re.compile(
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQ)[BCDNPS]?|([EB]|IS)8601DA|MONYY|YYMON|JULIAN"
+    r"|WEEKDAT[EX]|WORDDAT[EX]|NLDATE\w*|EURDFD[DE]|YEAR|MONTH|MONNAME|DAY|QTR"
+)
+_SAS_MOMENT = re.compile(r"DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM\w*|([EB]|IS)8601D[TNZ]")
+_SAS_TIME = re.compile(r"TIME(AMPM)?|HHMM|MMSS|HOUR|TOD|([EB]|IS)8601T[MZ]")
+_SAS_PLAIN = re.compile(
+    r"|BESTD?X?|[FDEZ]|COMMAX?|NUMX|PERCENTN?|DOLLARX?|EUROX?|PVALUE|NEGPAREN|CHAR|UPCASE|VARYING"
+)
+_SAS_EPOCH = date(1960, 1, 1).toordinal()
+
+
+class Described(NamedTuple):
+    """A column, and whatever is needed to analyse it that its cells do not show."""
+
+    name: str
+    cells: pd.Series
+    codes: Mapping[str, float] | None = None  # of the value labels among the cells
+    format: str | None = None  # one that changes the cells' meaning, and was not applied
+
+
+def with_value_labels(name: str, cells: pd.Series, labels: Mapping[Any, str]) -> Described:
+    """The cells as their labels, so that an arm coded 0 is not the control if it says Drug."""
+    present = sorted(cells.dropna().unique())
+    texts = {code: text for code in present if (text := tidy(labels.get(code) or ""))}
+    if not texts:
+        return Described(name, cells)
+    shown = [texts.get(code, label_of(code)) for code in present]
+    for code, text in texts.items():
+        if shown.count(text) > 1:
+            texts[code] = f"{text} ({label_of(code)})"
+    labelled = cells.astype(object).map(lambda cell: texts.get(cell, cell))
+    if len(texts) == len(present):
+        labelled = labelled.astype(pd.CategoricalDtype(list(texts.values())))
+    # Where the labels are numbers, as an R factor's may be, the codes are only their ranks.
+    if cells.dtype.kind not in "iuf" or all(plain_number(t) is not None for t in texts.values()):
+        return Described(name, labelled)
+    codes = {text: float(code) for code, text in texts.items() if text not in MISSING}
+    return Described(name, labelled, codes)
+
+
+def unapplied_sas_format(written: str | None, cells: pd.Series) -> str | None:
+    """The format's name if it is a user's own, or shows numbers as dates or times."""
+    name = (written or "").strip(" \x00$").rstrip("0123456789.").upper()
+    is_calendar = any(kind.fullmatch(name) for kind in (_SAS_DATE, _SAS_MOMENT, _SAS_TIME))
+    if _SAS_PLAIN.fullmatch(name) or (is_calendar and cells.dtype.kind not in "iuf"):
+        return None
+    return name
+
+
+def record_metadata(frame: pd.DataFrame, columns: list[Described]) -> None:
+    codes = {column.name: column.codes for column in columns if column.codes}
+    formats = {column.name: column.format for column in columns if column.format}
+    for key, found in (("source_codes", codes), ("source_formats", formats)):
+        if found:
+            frame.attrs[key] = json.dumps(found)
+
+
+def codes_of(frame: pd.DataFrame, place: int) -> dict[str, float]:
+    """The number that the file stored for each of this column's value labels."""
+    return json.loads(frame.attrs.get("source_codes", "{}")).get(str(frame.columns[place]), {})
+
+
+def format_of(frame: pd.DataFrame, place: int) -> str | None:
+    return json.loads(frame.attrs.get("source_formats", "{}")).get(str(frame.columns[place]))
+
+
+def format_doubt(name: str) -> str:
+    """What to say of a column that has this format, and is analysed by its stored values."""
+    if _SAS_TIME.fullmatch(name):
+        return f"has the format {name}, and is analysed as a number of seconds"
+    if _SAS_DATE.fullmatch(name) or _SAS_MOMENT.fullmatch(name) or name.startswith("%"):
+        return (
+            f"holds dates (format {name.lstrip('%')}), and is analysed as the numbers that stand "
+            "for them; a time to an event is the difference between two dates"
+        )
+    return (
+        f"has the SAS format {name}, whose labels are not in the file, so its stored values are "
+        "analysed; check what each means, and that none stands for a missing value"
+    )
+
+
+def as_days(name: str | None, values: np.ndarray) -> np.ndarray | None:
+    """SAS's dates as ordinals of the calendar, or None if the format is not a date's."""
+    if _SAS_MOMENT.fullmatch(name or ""):
+        return np.floor(values / 86_400) + _SAS_EPOCH
+    return np.floor(values) + _SAS_EPOCH if _SAS_DATE.fullmatch(name or "") else None
