@@ -4,7 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 PARTIAL_SUFFIX = ".partial"
 # File managers leave these in folders that look empty.
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+# Few enough characters that any name which is allowed has a scratch name that is.
+_NAME_KEPT = 50
 
 PathLike = str | os.PathLike[str]
 
@@ -24,7 +26,7 @@ PathLike = str | os.PathLike[str]
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write; it replaces `path` only once it is whole and on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{path.name[:_NAME_KEPT]}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
     try:
         yield partial
         with partial.open("rb+") as written:
@@ -32,10 +34,12 @@ def atomic_path(path: Path) -> Iterator[Path]:
         partial.replace(path)
     except OSError as error:
         if error.errno is None:
-            raise
+            raise OSError(str(error).replace(str(partial), str(path))) from error
         raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
     finally:
-        partial.unlink(missing_ok=True)
+        # Whatever stopped the writing may stop this too, and is the error to report.
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,5 +1,6 @@
 """The command line: arguments in, one call, output out."""
 
+import io
 import os
 import sys
 import warnings
@@ -46,6 +47,9 @@ def _trialsim() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command and exit: 0 for success, 2 for bad input, 1 for any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output may be in a code page that lacks a letter of the user's labels.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         show_other = warnings.showwarning
 
