@@ -44,8 +44,8 @@ def own_imports():
     """Every import of trialsim by trialsim, inside functions too: the file and the dotted name."""
     for path in sorted(set(PACKAGE.rglob("*.py")) - ENTRY_POINTS):
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        if path.parent.name == "families":
-            # A family reads specs, which are built on it, so it names their types and no more.
+        if path.parent.name in ("present", "families"):
+            # These read specs, which are built on them, so they name their types and no more.
             tree.body = [node for node in tree.body if not names_only_spec_types(node)]
         for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):

@@ -13,7 +13,7 @@ from trialsim.version import __version__
 if TYPE_CHECKING:
     from trialsim.data.tables import read_data
     from trialsim.fitting.fit import fit
-    from trialsim.fitting.saved import load_fit
+    from trialsim.fitting.result import load_fit
     from trialsim.interims.look import interim
     from trialsim.interims.result import load_interim
     from trialsim.interims.screening import screen
@@ -37,7 +37,7 @@ _HOMES = {
     "init": "trialsim.spec.shipped",
     "read_data": "trialsim.data.tables",
     "fit": "trialsim.fitting.fit",
-    "load_fit": "trialsim.fitting.saved",
+    "load_fit": "trialsim.fitting.result",
     "interim": "trialsim.interims.look",
     "load_interim": "trialsim.interims.result",
     "screen": "trialsim.interims.screening",

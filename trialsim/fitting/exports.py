@@ -18,8 +18,8 @@ def patients(state: State) -> pd.DataFrame:
         for marker, values in zip(coding.markers, state.x.T, strict=True)
     }
     columns[coding.treatment] = _labelled(seen.treated, coding.arms)
-    binary = state.family == "binary"
-    columns[coding.outcome] = _labelled(seen.outcome, coding.outcome_levels if binary else None)
+    levels = coding.outcome_levels if state.family.most_levels else None
+    columns[coding.outcome] = _labelled(seen.outcome, levels)
     if seen.event is not None and coding.event is not None:
         columns[coding.event] = _labelled(seen.event, coding.outcome_levels or ("0", "1"))
     return pd.DataFrame(columns, index=state.index_of(None))

@@ -13,6 +13,7 @@ from trialsim.checks import check_choice, check_seed
 from trialsim.data.coding import code_data
 from trialsim.data.tables import read_data
 from trialsim.errors import InputError, suggest, warn
+from trialsim.families import CENSORED_FAMILY, DEFAULT_FAMILY, FAMILY_NAMES, family_named
 from trialsim.files import PathLike
 from trialsim.fitting.parameters import quick_check, term_names
 from trialsim.fitting.result import Fit
@@ -20,8 +21,6 @@ from trialsim.fitting.state import LeftOut, Settings, State, as_names
 from trialsim.methods.fkbma import Observations, sample_posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
 from trialsim.version import NUMERICS, __version__
-
-FAMILIES = ("continuous", "binary", "survival")
 
 
 def fit(
@@ -33,7 +32,7 @@ def fit(
     binary: Iterable[str] = (),
     categorical: Iterable[str] = (),
     predictive: Iterable[str] | None = None,
-    family: str = "continuous",
+    family: str = DEFAULT_FAMILY,
     event: str | None = None,
     better: str | None = None,
     control: object = None,
@@ -100,11 +99,8 @@ def fit(
     for name, count in Counter(term_names(settings)).items():
         if count > 1:
             raise InputError(f"{name}: a marker has the name of another's interaction; rename it")
-    if family == "continuous" and len(np.unique(coded.outcome)) == 2:
-        warn(
-            f"{outcome} has only two values but is fitted as continuous; "
-            "for odds ratios and risk differences, set the family to binary"
-        )
+    for doubt in outcome_spec.family.data_doubts(coded.outcome):
+        warn(f"{outcome} {doubt}")
 
     observations = Observations(coded.markers, coded.treated, coded.outcome, coded.event)
     posterior = sample_posterior(settings.model, observations, chains, seed)
@@ -125,12 +121,13 @@ def _table(data: object) -> pd.DataFrame:
 
 
 def _family(family: str, event: str | None) -> str:
-    check_choice("family", family, FAMILIES)
-    if event is None:
+    check_choice("family", family, FAMILY_NAMES)
+    if event is None or family_named(family).censored:
         return family
-    if family == "binary":
-        raise InputError("event: only a survival outcome has an event column, and family is binary")
-    return "survival"
+    if family != DEFAULT_FAMILY:
+        cause = f"only a survival outcome has an event column, and family is {family}"
+        raise InputError(f"event: {cause}")
+    return CENSORED_FAMILY
 
 
 def _averaging(bma: object, mcmc: Any) -> tuple[bool, Any]:

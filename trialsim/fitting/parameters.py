@@ -5,7 +5,6 @@ import pandas as pd
 
 from trialsim.fitting import predictions
 from trialsim.fitting.diagnostics import convergence_problem, diagnose, diagnose_columns
-from trialsim.fitting.scales import RATIOS
 from trialsim.fitting.state import Settings, State, interval
 
 # Past this many different patients, the printed convergence check takes an even sample.
@@ -55,7 +54,7 @@ def coefficients(state: State, splines: bool = False) -> tuple[pd.DataFrame, lis
     """Draws of the named coefficients (0 where a term is out), and each one's inclusion."""
     posterior = state.posterior
     names, columns = [state.coding.treatment], [posterior.treatment]
-    if state.family != "survival":
+    if state.family.has_intercept:
         names.insert(0, own_name(state, "intercept"))
         columns.insert(0, posterior.intercept)
     pips = [1.0] * len(names)
@@ -77,7 +76,7 @@ def draws(state: State, splines: bool = False) -> pd.DataFrame:
         table[own_name(state, "sigma")] = posterior.sigma
     scale = predictions.check_scale(state, None)
     table[own_name(state, "mean effect")] = predictions.mean_effect(state, state.x, scale)
-    if state.family == "binary":
+    if state.family.rate:
         difference = predictions.mean_effect(state, state.x, "risk_difference")
         table[own_name(state, "mean risk difference")] = difference
     positions = [range(posterior.chains), range(posterior.draws)]
@@ -98,7 +97,7 @@ def summary(state: State, table: pd.DataFrame, level: float) -> pd.DataFrame:
     result = _summarise(state, table, level)
     pips = coefficients(state)[1]
     result["pip"] = pips + [np.nan] * (len(result) - len(pips))
-    if ratio := RATIOS.get(state.family):
+    if ratio := state.family.ratio:
         with np.errstate(over="ignore"):
             ratios = np.exp(result[["estimate", "lower", "upper"]])
         ours = [own_name(state, "intercept"), own_name(state, "mean risk difference")]
@@ -183,7 +182,7 @@ def full_check(state: State, effects: pd.DataFrame) -> str | None:
 def _check(state: State, effects: np.ndarray, *diagnosed: np.ndarray) -> str | None:
     """The effects still to be diagnosed share one pass with the parameters, which is quicker."""
     posterior = state.posterior
-    shared = {} if state.family == "survival" else {"the intercept": posterior.intercept}
+    shared = {"the intercept": posterior.intercept} if state.family.has_intercept else {}
     if (sigma := posterior.sigma) is not None:
         shared["sigma"] = sigma
     table = diagnose(np.column_stack([*shared.values(), effects]), posterior.chains).to_numpy()

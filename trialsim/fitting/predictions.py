@@ -6,32 +6,32 @@ Each function returns an array (draws, patients) unless it says otherwise.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
 
 from trialsim.checks import check_choice, check_number
 from trialsim.errors import InputError, warn
+from trialsim.families import all_families
 from trialsim.fitting.diagnostics import blocks
-from trialsim.fitting.scales import RATIOS, SCALES
 from trialsim.fitting.state import State
 
 _BLOCK_VALUES = 2_000_000
-_TINY = np.finfo(np.float64).tiny
 
 
 def check_scale(state: State, scale: str | None) -> str:
-    options = SCALES[state.family]
+    options = state.family.scales
     if scale is None:
         return options[0]
-    if scale not in options and any(scale in others for others in SCALES.values()):
+    if scale not in options and any(scale in other.scales for other in all_families()):
         raise InputError(
-            f"scale: a {state.family} outcome has no {scale}; choose from {', '.join(options)}"
+            f"scale: {state.family.noun} has no {scale}; choose from {', '.join(options)}"
         )
     return check_choice("scale", scale, options)
 
 
 def check_times(state: State, times: object, field: str = "times") -> np.ndarray:
-    if state.family != "survival":
-        raise InputError(f"{field}: applies to a survival outcome, and this one is {state.family}")
+    if not state.family.censored:
+        raise InputError(
+            f"{field}: applies to a survival outcome, and this one is {state.family.name}"
+        )
     given = np.ravel(np.asarray(times, dtype=object))
     values = np.array([check_number(field, time) for time in given])
     if (values < 0).any():
@@ -44,7 +44,7 @@ def check_times(state: State, times: object, field: str = "times") -> np.ndarray
 
 def check_time(state: State, scale: str, time: float | None) -> float | None:
     """The time at which risks are compared, which only a survival risk difference has."""
-    needed = state.family == "survival" and scale == "risk_difference"
+    needed = state.family.censored and scale == "risk_difference"
     if needed and time is None:
         raise InputError("time: say by what time the risks of an event are to be compared")
     if time is None:
@@ -68,19 +68,17 @@ def linear(state: State, x: np.ndarray, treated: np.ndarray) -> np.ndarray:
 
 def expected(state: State, x: np.ndarray, treated: np.ndarray) -> np.ndarray:
     """The mean outcome, the chance of the outcome, or the hazard relative to the baseline."""
-    values = linear(state, x, treated)
-    if state.family == "continuous":
-        return values
-    return expit(values) if state.family == "binary" else _exp(values)
+    return state.family.expected(state, linear(state, x, treated))
 
 
 def effect(state: State, x: np.ndarray, scale: str, time: float | None = None) -> np.ndarray:
     gamma = state.posterior.effect(x)
     if scale != "risk_difference":
-        return _exp(gamma) if scale in RATIOS.values() else gamma
+        return _exp(gamma) if scale == state.family.ratio else gamma
     control = state.posterior.control(x)
-    if time is None:
-        return expit(control + gamma) - expit(control)
+    if rate := state.family.rate:
+        return rate(control + gamma) - rate(control)
+    assert time is not None  # check_time requires it
     return _survival(state, control, time) - _survival(state, control + gamma, time)
 
 
@@ -95,7 +93,7 @@ def mean_effect(state: State, x: np.ndarray, scale: str, time: float | None = No
         if term.interaction:
             basis = posterior.basis.evaluate(term.marker, np.ascontiguousarray(x[:, term.marker]))
             mean += posterior.coefficients[:, term.columns] @ basis.mean(axis=0)
-    return _exp(mean) if scale in RATIOS.values() else mean
+    return _exp(mean) if scale == state.family.ratio else mean
 
 
 def _sum_over(state: State, x: np.ndarray, draw: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -132,13 +130,7 @@ def new_outcomes(
     predictor = linear(state, x, treated)
     # Patient by patient, so that adding patients leaves the earlier ones' draws alone.
     shape = (1 if shared else len(x), state.size)
-    if state.posterior.sigma is not None:
-        return predictor + state.posterior.sigma[:, None] * rng.standard_normal(shape).T
-    if state.family == "binary":
-        return 1.0 * (expit(predictor) > rng.random(shape).T)
-    # The bound keeps times finite, and so their differences defined, under separation.
-    slowing = np.exp(np.minimum(-predictor, 300))
-    return _event_times(state, rng.standard_exponential(shape).T * slowing)
+    return state.family.predict(state, predictor, rng, shape)
 
 
 def new_effects(
@@ -150,13 +142,3 @@ def new_effects(
     return new_outcomes(state, x, arms, first, shared) - new_outcomes(
         state, x, ~arms, second, shared
     )
-
-
-def _event_times(state: State, hazards: np.ndarray) -> np.ndarray:
-    """When the baseline's cumulative hazard first reaches each of `hazards`."""
-    times, cumulative = state.baseline
-    if not len(times):
-        raise InputError("event: there are no events from which to predict event times")
-    steps = np.array([np.searchsorted(*pair) for pair in zip(cumulative, hazards, strict=True)])
-    beyond = state.observations.outcome.max() * hazards / np.maximum(cumulative[:, -1:], _TINY)
-    return np.where(steps < len(times), times[np.minimum(steps, len(times) - 1)], beyond)

@@ -1,35 +1,25 @@
 """A fit in words and tables, for a terminal or a notebook."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from trialsim.fitting import parameters
-from trialsim.fitting.scales import LOG_UNITS, RATIOS
 from trialsim.fitting.state import LeftOut, State
 from trialsim.present.sections import Section, labelled
-
-_MODELS = {
-    "continuous": "normal noise",
-    "binary": "logistic",
-    "survival": "proportional hazards",
-}
+from trialsim.present.wording import decimals_for, measured, rounded
 
 
 def outcome_label(state: State) -> str:
     """The outcome, with the level that counts as having it if it is binary."""
     coding = state.coding
-    if state.family == "binary" and coding.outcome_levels:
+    if state.family.most_levels == 2 and coding.outcome_levels:
         return f"{coding.outcome} = {coding.outcome_levels[1]}"
     return coding.outcome
 
 
 def benefit_meaning(state: State) -> str:
-    noun = {"continuous": "", "binary": "chance of ", "survival": "time to the event, "}
-    return (
-        f"Benefit is a {state.settings.outcome.better} {noun[state.family]}{outcome_label(state)}."
-    )
+    measure = state.family.words.measure.format(outcome=outcome_label(state))
+    return f"Benefit is a {state.settings.outcome.better} {measure}."
 
 
 def fit_sections(
@@ -48,10 +38,10 @@ def _model(state: State) -> Section:
     patients = (
         f"{len(seen.treated):,} ({len(seen.treated) - treated:,} control, {treated:,} treated)"
     )
-    if state.family != "continuous":
+    if state.family.has_events:
         patients += f"; {int((seen.outcome if seen.event is None else seen.event).sum()):,} events"
     prior = settings.prior.model_dump(exclude={"preset", "w"})
-    if state.family != "continuous":
+    if not state.family.has_noise:
         prior = {key: prior[key] for key in prior if key not in ("a_0", "b_0", "standardize")}
     mcmc = settings.mcmc.model_dump(exclude={"sigma_v"}) | {"seed": settings.seed}
     splines = {marker.name for marker in state.coding.markers if marker.levels is None}
@@ -67,7 +57,8 @@ def _model(state: State) -> Section:
     }
     lines = labelled(facts, 10)
     selection = "Bayesian model averaging" if settings.bma else "model with every term in"
-    return Section(f"Free-knot {selection}: {state.family} outcome, {_MODELS[state.family]}", lines)
+    model = f"{state.family.name} outcome, {state.family.words.model}"
+    return Section(f"Free-knot {selection}: {model}", lines)
 
 
 def _left_out(rows: LeftOut) -> str:
@@ -85,26 +76,14 @@ def _pairs(values: dict[str, object]) -> str:
     )
 
 
-def _digits(spread: float) -> int:
-    """Decimals that show two digits of a posterior standard deviation."""
-    return 1 - math.floor(math.log10(spread)) if spread > 0 else 0
-
-
 def _number(value: float, digits: int) -> str:
-    if not np.isfinite(value):
-        return "" if np.isnan(value) else str(value)
-    if digits > 9 or abs(value) >= 1e12:
-        return f"{value:.3e}"
-    return f"{round(value, max(digits, 0)) + 0.0:.{max(digits, 0)}f}"
-
-
-def _ratio(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".")
+    """An empty cell where there is no number."""
+    return "" if np.isnan(value) else measured(value, digits)
 
 
 def _estimates(state: State, summary: pd.DataFrame) -> Section:
-    digits = _digits(summary["error"].iloc[-1] / 2)
-    ratio = RATIOS.get(state.family)
+    digits = decimals_for(summary["error"].iloc[-1] / 2, 2)
+    ratio = state.family.ratio
     header = ["", "estimate", "error", "2.5%", "97.5%", "bulk ESS", "tail ESS", "R-hat", "PIP"]
     table = [header + ([ratio.replace("_", " ") + " (95%)"] if ratio else [])]
     for name, row in summary.iterrows():
@@ -113,7 +92,7 @@ def _estimates(state: State, summary: pd.DataFrame) -> Section:
         cells += [_number(row[key], 3) for key in ("rhat", "pip")]
         if ratio:
             middle, low, high = (row[ratio + end] for end in ("", "_lower", "_upper"))
-            shown = f"{_ratio(middle)} ({_ratio(low)} to {_ratio(high)})"
+            shown = f"{rounded(middle)} ({rounded(low)} to {rounded(high)})"
             cells.append("" if np.isnan(middle) else shown)
         table.append([str(name), *cells])
     notes = []
@@ -124,27 +103,27 @@ def _estimates(state: State, summary: pd.DataFrame) -> Section:
         )
     if state.names and state.settings.bma:
         notes.append("A coefficient counts as 0 in the draws that leave its term out.")
-    units = f" ({LOG_UNITS[state.family]})" if state.family in LOG_UNITS else ""
+    units = f" ({state.family.words.units})" if state.family.words.units else ""
     return Section("Estimates" + units, table=table, notes=[" ".join(notes)])
 
 
 def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
     def in_words(label: str, name: str) -> str:
         row = summary.loc[parameters.own_name(state, name)]
-        digits = _digits(row["error"])
+        digits = decimals_for(row["error"], 2)
         middle, low, high = (_number(row[key], digits) for key in ("estimate", "lower", "upper"))
         return f"{label} {middle} (95% interval {low} to {high})"
 
     lines = []
-    if ratio := RATIOS.get(state.family):
+    if ratio := state.family.ratio:
         row = summary.loc[parameters.own_name(state, "mean effect")]
-        middle, low, high = (_ratio(row[ratio + end]) for end in ("", "_lower", "_upper"))
+        middle, low, high = (rounded(row[ratio + end]) for end in ("", "_lower", "_upper"))
         lines.append(
             f"{ratio.replace('_', ' ').capitalize()} {middle} (95% interval {low} to {high})"
         )
     else:
         lines.append(in_words(f"Difference in {state.coding.outcome}", "mean effect"))
-    if state.family == "binary":
+    if state.family.rate:
         lines.append(in_words("Risk difference", "mean risk difference"))
     return Section("Mean effect over the patients, treated against control", lines)
 

@@ -1,5 +1,6 @@
 """The fit that users hold."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from trialsim.checks import check_choice
-from trialsim.errors import InputError, warn
-from trialsim.files import PathLike
-from trialsim.fitting import archive, exports, parameters, predictions, printing
+from trialsim.errors import InputError, TrialsimWarning, warn
+from trialsim.files import PathLike, write_csv, write_text
+from trialsim.fitting import exports, parameters, predictions, printing, storage
 from trialsim.fitting.state import Patients, State, interval
 from trialsim.fitting.subspace import Subspace
 from trialsim.present.sections import Section, as_html, as_text
@@ -131,7 +132,7 @@ class Fit:
         """Predictive draws of a new treated outcome minus an independent new control outcome."""
         state = self._state
         # The main terms cancel from a difference of means, but not from one of risks or times.
-        needed = state.settings.predictive if state.family == "continuous" else None
+        needed = state.settings.predictive if state.family.has_noise else None
         x = state.markers_of(patients, needed)
         state.check_room(len(x))
         return predictions.new_effects(state, x, state.rng(seed=seed))
@@ -214,7 +215,7 @@ class Fit:
         """
         from trialsim.fitting import plots
 
-        choice = plots.Choice(variables, facet_by, at, pip_cutoff)
+        choice = plots.MarkerChoice(variables, facet_by, at, pip_cutoff)
         kinds = (sample_type, plot_type, effect_type)
         return plots.plot(self._state, *kinds, choice, level, scale, time, seed)
 
@@ -241,7 +242,7 @@ class Fit:
         """
         from trialsim.fitting import plots
 
-        choice = plots.Choice(variables, facet_by, at, pip_cutoff)
+        choice = plots.MarkerChoice(variables, facet_by, at, pip_cutoff)
         return plots.plot_subspace(self._state, alpha, margin, choice)
 
     def to_arviz(self, patients: Patients | None = None) -> Any:
@@ -251,13 +252,40 @@ class Fit:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one file for `trialsim.load_fit`. It holds the fitted patients' data."""
-        archive.write(self._state, Path(path), overwrite)
+        storage.write(self._state, Path(path), overwrite)
 
     def export(self, folder: PathLike, *, alpha: float = 0.025, margin: float = 0) -> None:
         """Write the saved fit, its tables and its main figures to a new or empty folder."""
-        from trialsim.fitting.folder import write_folder
+        from trialsim.present.figure_style import save_figure
 
-        write_folder(self, self._state, Path(folder), self.effective_subspace(alpha, margin))
+        state, folder, subspace = self._state, Path(folder), self.effective_subspace(alpha, margin)
+        storage.start_folder(folder, state, subspace.alpha, subspace.margin)
+        write_text(folder / "summary.txt", f"{self}\n\n{subspace}\n")
+        patients = (
+            subspace.table().assign(meets_rule=subspace.meets_rule()).join(self.diagnostics())
+        )
+        # Data rows are counted from 1, as a reader of the file would count them.
+        patients.index = pd.Index(state.rows + 1, name="data_row")
+        with warnings.catch_warnings():
+            # summary.txt has just stated any convergence warning.
+            warnings.simplefilter("ignore", TrialsimWarning)
+            summary = self.summary()
+        tables = {
+            "summary": summary.reset_index(),
+            "inclusion": self.pip().reset_index(),
+            "patients": patients.reset_index(),
+            "knots": self.knots(),
+        }
+        for name, table in tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        figures = {
+            "effect": self.plot(),
+            "trace": self.plot(plot_type="trace"),
+            "inclusion": self.plot_pip(),
+            "subspace": self.plot_subspace(alpha=subspace.alpha, margin=subspace.margin),
+        }
+        for name, figure in figures.items():
+            save_figure(figure, folder / f"{name}.png")
 
     def __str__(self) -> str:
         return as_text(self._sections)
@@ -301,3 +329,8 @@ class Fit:
         x = self._state.markers_of(patients)
         self._state.check_room(len(x))
         return x, self._state.arms_of(patients, arm)
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a file written by `Fit.save`, or a folder written by `trialsim fit --out`."""
+    return Fit(storage.read(Path(path)))

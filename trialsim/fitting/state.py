@@ -19,6 +19,7 @@ from trialsim.checks import (
 from trialsim.data.coding import Coding
 from trialsim.data.columns import place_of
 from trialsim.errors import InputError
+from trialsim.families.base import Family
 from trialsim.methods.fkbma import Marker, Model, Observations, Posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
 
@@ -28,6 +29,7 @@ Patients: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any]
 ARMS = ("control", "treated")
 
 _PREDICTIVE_STREAM, _BASELINE_STREAM = 1, 2
+_TINY = np.finfo(np.float64).tiny
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,12 @@ class State:
         return self.settings.coding
 
     @property
-    def family(self) -> str:
-        return self.settings.outcome.type
+    def family(self) -> Family:
+        return self.settings.outcome.family
+
+    @property
+    def sigma(self) -> np.ndarray | None:
+        return self.posterior.sigma
 
     @property
     def x(self) -> np.ndarray:
@@ -130,6 +136,15 @@ class State:
         jumps = np.diff(breslow, axis=1, prepend=0)
         jumps *= self.rng(_BASELINE_STREAM).gamma(events, 1 / events, jumps.shape)
         return times, jumps.cumsum(axis=1, out=jumps)
+
+    def event_times(self, hazards: np.ndarray) -> np.ndarray:
+        """When the baseline's cumulative hazard first reaches each of `hazards`."""
+        times, cumulative = self.baseline
+        if not len(times):
+            raise InputError("event: there are no events from which to predict event times")
+        steps = np.array([np.searchsorted(*pair) for pair in zip(cumulative, hazards, strict=True)])
+        beyond = self.observations.outcome.max() * hazards / np.maximum(cumulative[:, -1:], _TINY)
+        return np.where(steps < len(times), times[np.minimum(steps, len(times) - 1)], beyond)
 
     def rng(self, stream: int = _PREDICTIVE_STREAM, seed: int | None = None) -> np.random.Generator:
         """Random numbers that are independent of the chains', even with the same seed."""

@@ -1,11 +1,12 @@
 """An interim's record in words and tables."""
 
-import math
 import textwrap
 from collections import Counter
 
-from trialsim.interims.record import Estimate, Record, Wording
+from trialsim.interims.record import Record, Wording
+from trialsim.present.look import Criterion, criteria_of, decision_words
 from trialsim.present.sections import LINE_WIDTH, Section, labelled
+from trialsim.present.wording import ABSENT, listed, with_limits
 
 _LABEL_WIDTH = 13
 
@@ -29,24 +30,25 @@ def interim_sections(record: Record, checksum: str) -> list[Section]:
 
 def verdict(record: Record) -> str:
     """The decision and its reason, in a sentence."""
-    decision, rules = record.decision, record.rules
-    efficacy = f"P(Delta > {rules.efficacy_margin:g}) is " + _beside(
-        decision.prob_efficacy, rules.efficacy_probability
-    )
-    if decision.reason == "efficacy":
-        return f"Decision: stop for efficacy, because {efficacy}."
-    if decision.reason == "futility":
-        chance = _beside(decision.prob_futility, rules.futility_probability or 1)
-        text = f"Decision: stop for futility, because P(Delta < {rules.futility_margin:g}) is "
-        leave = " The rule is non-binding, so the trial may go on." * record.may_be_overruled
-        return f"{text}{chance}.{leave}"
+    decision, rules, criteria = record.decision, record.rules, _criteria(record)
+
+    def grounds(reason: str) -> str:
+        """The criteria that stopped the trial for this reason, or else those that might have."""
+        own = [criterion for criterion in criteria if criterion.reason == reason]
+        met = [criterion for criterion in own if criterion.met(decision.reason) == "yes"]
+        return listed(f"{criterion.label} is {criterion.comparison}" for criterion in met or own)
+
+    if decision.reason in ("efficacy", "futility"):
+        text = f"Decision: {decision_words(decision.reason)}, because {grounds(decision.reason)}."
+        overruled = decision.reason == "futility" and record.may_be_overruled
+        return text + " The rule is non-binding, so the trial may go on." * overruled
     if decision.reason == "no_subspace":
-        share = _beside(decision.prevalence, rules.min_prevalence)
-        return f"Decision: stop (no_subspace), because the subspace's prevalence is {share}."
+        share = grounds(decision.reason).lower()
+        return f"Decision: stop (no_subspace), because the subspace's {share}."
     if decision.prevalence is None or (record.coding.event and not record.counts.events):
         why = f"there is no {'event' if record.coding.event else 'outcome'} to analyse"
     elif rules.final:
-        why = f"this is the last look and {efficacy}"
+        why = f"this is the last look and {grounds('efficacy')}"
     elif not rules.stop:
         why = "the design allows no stop at this look"
     else:
@@ -58,46 +60,18 @@ def verdict(record: Record) -> str:
     return f"Decision: continue with the eligibility below, because {why}."
 
 
-def _beside(value: float | None, threshold: float) -> str:
-    side = "above" if value is not None and value > threshold else "not above"
-    return f"{_against(value, threshold)}, {side} {threshold:.10g}"
-
-
-def _against(value: float | None, threshold: float) -> str:
-    """With enough digits to show on which side of its threshold a value lies."""
-    if value is None:
-        return "-"
-    digits = next((d for d in range(4, 16) if abs(value - threshold) > 10**-d), 4)
-    digits = digits if threshold < 1 else 4
-    if 0 < value < 1 and round(value, digits) in (0, 1):
-        # Nearly 0 or 1 must not be rounded to a certainty.
-        return f"<{10**-digits:.{digits}f}" if value < 0.5 else f">{1 - 10**-digits:.{digits}f}"
-    return f"{value:.{digits}f}"
+def _criteria(record: Record) -> list[Criterion]:
+    return criteria_of(record.rules, vars(record.decision))
 
 
 def _rules(record: Record) -> Section:
-    decision, rules, mcse = record.decision, record.rules, record.checks.mcse
+    mcse = record.checks.mcse
     table = [["", "value", "MC error", "rule", "stop"]]
-
-    def add(label: str, name: str, threshold: float, rule: str, when_above: bool) -> None:
-        value = getattr(decision, name)
-        error = f"{round(mcse[name], 10):.2g}" if name in mcse and value is not None else "-"
-        met = "-" if value is None else "yes" if (value > threshold) == when_above else "no"
-        if name == "prevalence" and rules.stop and value is not None:
-            met = "yes" if decision.reason == "no_subspace" else "no"
-        if not rules.stop or threshold >= 1:
-            rule, met = "no stop at this look", "-"
-        table.append([label, _against(value, threshold), error, rule, met])
-
-    if rules.alpha is not None:
-        least = rules.min_prevalence
-        add("Prevalence", "prevalence", least, f"stop unless above {least:.10g}", False)
-    tests = [(">", "efficacy", rules.efficacy_margin, rules.efficacy_probability)]
-    if rules.futility_probability is not None and not rules.final:
-        tests.append(("<", "futility", rules.futility_margin, rules.futility_probability))
-    for side, name, margin, threshold in tests:
-        rule = f"{name} if above {threshold:.10g}"
-        add(f"P(Delta {side} {margin:g})", f"prob_{name}", threshold, rule, True)
+    for criterion in _criteria(record):
+        known = criterion.key in mcse and criterion.shown != ABSENT
+        error = f"{round(mcse[criterion.key], 10):.2g}" if known else ABSENT
+        met = criterion.met(record.decision.reason)
+        table.append([criterion.label, criterion.shown, error, criterion.rule, met])
     return Section("Stopping rules", table=table)
 
 
@@ -111,7 +85,7 @@ def _effect(record: Record) -> Section:
         if estimate != decision.delta:
             rows[name.replace("_", " ").capitalize()] = estimate
     table = [["", "estimate", "95% interval"]]
-    table += [[label, *_interval(estimate)] for label, estimate in rows.items()]
+    table += [[label, *with_limits(e.estimate, e.lower, e.upper)] for label, e in rows.items()]
     outcome = record.design.outcome
     words = outcome.family.words
     units = words.units or f"the units of {coding.outcome}"
@@ -119,15 +93,6 @@ def _effect(record: Record) -> Section:
     note = f"Delta is the mean benefit, in {units}. Benefit is a {outcome.better} {measure}."
     others = " The other rows compare treated with control." * (len(rows) > 1)
     return Section(f"Effect in {whom}", table=table, notes=[note + others])
-
-
-def _interval(estimate: Estimate) -> tuple[str, str]:
-    width = estimate.upper - estimate.lower
-    digits = max(2 - math.floor(math.log10(width)), 0) if width > 0 else 0
-    values = (estimate.estimate, estimate.lower, estimate.upper)
-    plain = digits <= 9 and all(v == 0 or abs(v) < 1e9 for v in values) and digits > 0
-    middle, low, high = (f"{v:.{digits}f}" if plain else f"{v:.6g}" for v in values)
-    return middle, f"{low} to {high}"
 
 
 def _region(title: str, rule: Wording, record: Record) -> Section:

@@ -13,13 +13,11 @@ def exact(value: float) -> str:
 
 def rounded(value: float, digits: int = 3) -> str:
     """Significant digits, for a quantity whose size is not known in advance."""
-    if not math.isfinite(value):
+    if math.isnan(value):
         return ABSENT
-    if value == 0:
-        return "0"
     if not 1e-5 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        return f"{value + 0.0:.{digits}g}"
+    return fixed(value, decimals_for(abs(value), digits))
 
 
 def fixed(value: float, decimals: int, signed: bool = False) -> str:
@@ -27,6 +25,27 @@ def fixed(value: float, decimals: int, signed: bool = False) -> str:
         return ABSENT
     value = round(value, decimals) + 0.0  # Never "-0.000".
     return f"{value:{'+' if signed and value else ''},.{decimals}f}"
+
+
+def decimals_for(size: float, digits: int) -> int:
+    """The decimals that show this many digits of a size, such as a standard error."""
+    return max(digits - 1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 0
+
+
+def measured(value: float, decimals: int) -> str:
+    """As `fixed`, for a quantity whose units may be so large or small as to need an exponent."""
+    extreme = decimals > 9 or abs(value) >= 1e12
+    return f"{value:.3e}" if extreme and math.isfinite(value) else fixed(value, decimals)
+
+
+def with_limits(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+    """An estimate and its interval, to three digits of the interval's width."""
+    if upper > lower:
+        places = decimals_for(upper - lower, 3)
+        middle, low, high = (measured(value, places) for value in (estimate, lower, upper))
+    else:
+        middle, low, high = (rounded(value, 6) for value in (estimate, lower, upper))
+    return middle, f"{low} to {high}"
 
 
 def span(low: str, high: str) -> str:

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from trialsim.errors import InputError
-from trialsim.fitting.scales import EFFECT_NAMES
 from trialsim.present import figure_style
 from trialsim.report.marker_axes import ROUND, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
@@ -21,7 +20,6 @@ from trialsim.report.panels import (
     label,
     pages,
 )
-from trialsim.report.truth import as_reported
 from trialsim.spec import Outcome, Scenario
 
 MOST_CURVES = 4
@@ -55,7 +53,7 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
             panel.set_title(label(title, int(inches * 13), 2), fontsize=8)
         for unused in axes.flat[len(page) :]:
             unused.set_visible(False)
-        figure.supylabel(f"true {EFFECT_NAMES[outcome.type]}")
+        figure.supylabel(f"true {outcome.family.words.effect}")
         keys: dict[str, Any] = {
             "true effect": Line2D([], [], color=figure_style.BLUE),
             "no effect": Line2D([], [], color=figure_style.GREY, linestyle=":", linewidth=1),
@@ -73,14 +71,15 @@ def _draw_effect(
     panel: Axes, outcome: Outcome, scenario: Scenario, marker: str, inches: float
 ) -> bool:
     """Draw one curve, and say whether other markers spread it into a band."""
-    if outcome.type != "continuous":
+    if outcome.family.ratio:
         panel.set_yscale("log")
     panel.axhline(
-        float(as_reported(outcome, 0.0)), color=figure_style.GREY, linestyle=":", linewidth=1
+        float(outcome.family.as_reported(0.0)), color=figure_style.GREY, linestyle=":", linewidth=1
     )
     values, effects = _effect_along(scenario, marker)
     low, middle, high = (
-        as_reported(outcome, summarise(effects, axis=1)) for summarise in (np.min, np.mean, np.max)
+        outcome.family.as_reported(summarise(effects, axis=1))
+        for summarise in (np.min, np.mean, np.max)
     )
     levels = level_names(scenario, marker) if marker else None
     if levels:

@@ -11,17 +11,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from trialsim.present import figure_style
+from trialsim.present.look import STOP_NAMES
 from trialsim.report.panels import add_legend, finished, mark_not_run, row_panels
 from trialsim.report.runs import Runs
 from trialsim.study.intervals import Estimate
 
-STOP_NAMES = {
-    "efficacy": "efficacy",
-    "futility": "futility",
-    "no_subspace": "subspace too small",
-    "inconclusive": "inconclusive",
-    "screening_limit": "screening limit",
-}
 _STOP_COLOURS = {
     "efficacy": (figure_style.BLUE, "white"),
     "futility": (figure_style.ORANGE, "black"),

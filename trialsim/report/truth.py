@@ -5,9 +5,9 @@ from functools import lru_cache
 from math import nan
 
 import numpy as np
-from scipy.special import expit
 
-from trialsim.spec import Design, Outcome, Scenario
+from trialsim.families.base import Family
+from trialsim.spec import Design, Scenario
 from trialsim.study.nulls import REFERENCE_PATIENTS, is_above, reference_patients
 
 
@@ -26,31 +26,25 @@ class Truth:
 
 def find_truth(design: Design, scenario: Scenario) -> Truth:
     final = design.rules(len(design.schedule) - 1)
-    return _truth(scenario, design.outcome.sign, final.subspace_margin)
+    return _truth(scenario, design.outcome.family, design.outcome.sign, final.subspace_margin)
 
 
 @lru_cache(maxsize=256)
-def _truth(scenario: Scenario, sign: int, subspace_margin: float) -> Truth:
+def _truth(scenario: Scenario, family: Family, sign: int, subspace_margin: float) -> Truth:
     patients = reference_patients(scenario)
     effect = scenario.effect_at(patients, REFERENCE_PATIENTS)
     control = scenario.control_at(patients, REFERENCE_PATIENTS)
-    risk_difference = expit(control + effect) - expit(control)
+    rate = family.rate or (lambda predictor: np.full_like(predictor, nan))
+    risk_difference = rate(control + effect) - rate(control)
     benefits = is_above(sign * effect, subspace_margin)
     return Truth(
         share_benefiting=float(benefits.mean()),
         effect=float(effect.mean()),
         effect_if_benefiting=float(effect[benefits].mean()) if benefits.any() else nan,
-        rate_on_control=float(expit(control).mean()),
-        rate_on_treatment=float(expit(control + effect).mean()),
+        rate_on_control=float(rate(control).mean()),
+        rate_on_treatment=float(rate(control + effect).mean()),
         risk_difference=float(risk_difference.mean()),
         risk_difference_if_benefiting=(
             float(risk_difference[benefits].mean()) if benefits.any() else nan
         ),
     )
-
-
-def as_reported(outcome: Outcome, effect: float | np.ndarray) -> np.ndarray:
-    """An effect as a difference in means, an odds ratio or a hazard ratio."""
-    if outcome.type == "continuous":
-        return np.asarray(effect)
-    return np.exp(np.clip(effect, -700, 700))

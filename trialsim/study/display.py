@@ -10,7 +10,7 @@ import pandas as pd
 
 from trialsim.present import sections
 from trialsim.present.terminal import WIDTH, align, printable
-from trialsim.present.wording import ABSENT, fixed
+from trialsim.present.wording import ABSENT, decimals_for, fixed
 from trialsim.study.intervals import Estimate
 from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
 
@@ -100,24 +100,16 @@ def _overview(summary: pd.DataFrame) -> Rows:
 
 
 def _number(value: float, row: Any) -> str:
-    if math.isnan(value):
-        return "-"
-    if row.metric in IN_OUTCOME_UNITS:
-        return f"{value:#.3g}".rstrip(".")  # In the outcome's units, whatever their size.
-    if row.metric in AMOUNTS:
-        return f"{value:.{1 if row.estimate >= 10 else 2}f}"
-    return f"{value:.{4 if row.trials >= 10_000 else 3}f}"
+    return fixed(value, decimals(row.metric, row))
 
 
 def decimals(metric: str, found: Estimate) -> int:
     if metric in IN_OUTCOME_UNITS:
         # These are in the outcome's units, so their own error says how many digits are known.
         size = found.mcse if found.mcse > 0 else abs(found.estimate) / 10
-        return min(max(1 - math.floor(math.log10(size)), 0), 12) if size > 0 else 3
-    if metric == "duration" and abs(found.estimate) < 10:
-        return 2
+        return min(decimals_for(size, 2), 12) if size > 0 else 3
     if metric in AMOUNTS:
-        return 1
+        return 2 if abs(found.estimate) < 10 else 1
     return 4 if found.trials >= 10_000 else 3
 
 

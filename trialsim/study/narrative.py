@@ -5,17 +5,12 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from trialsim.present.look import criteria_of, decision_words
 from trialsim.present.terminal import WIDTH
+from trialsim.present.wording import with_limits
 from trialsim.spec import Design, Scenario
 from trialsim.trial import HeldLook, Trial
 
-_DECISIONS = {
-    "continue": "continue",
-    "efficacy": "stop for efficacy",
-    "futility": "stop for futility",
-    "no_subspace": "stop: the effective subspace is too small",
-    "inconclusive": "end: inconclusive",
-}
 _LABEL_WIDTH = 22
 
 
@@ -47,42 +42,27 @@ def _block(heading: str, lines: Iterator[tuple[str, str]]) -> str:
 
 
 def _look_lines(look: HeldLook) -> Iterator[tuple[str, str]]:
-    decision, rules = look.decision, look.decision.rules
+    decision = look.decision
     counts = f"{look.data.known.sum():,} analysed, {len(look.rows):,} enrolled"
     events = "" if look.events is None else f", {look.events:,} events"
-    yield "patients", f"{counts}, {look.screened:,} screened{events}"
-    if decision.region is not None:
-        yield "prevalence", f"{decision.prevalence:.3f} (must be above {rules.min_prevalence:g})"
+    yield "Patients", f"{counts}, {look.screened:,} screened{events}"
     if decision.delta is not None:
-        lower, upper = decision.delta.interval()
-        yield "Delta", f"{decision.delta.mean:.4g} (95% interval {lower:.4g} to {upper:.4g})"
-        yield (
-            f"P(Delta > {rules.efficacy_margin:g})",
-            _against(decision.prob_efficacy, "efficacy", rules.efficacy_probability, rules.stop),
-        )
-        if rules.futility_probability is not None and not rules.final:
-            chance, threshold = decision.prob_futility, rules.futility_probability
-            label = f"P(Delta < {rules.futility_margin:g})"
-            yield label, _against(chance, "futility", threshold, rules.stop)
+        middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
+        yield "Delta", f"{middle} (95% interval {limits})"
+    for criterion in criteria_of(decision.rules, vars(decision)):
+        if not math.isnan(criterion.value):
+            yield criterion.label, f"{criterion.shown} ({criterion.rule})"
     if decision.inclusion:
         chosen = (f"{name} ({decision.inclusion[f'{name}:trt']:.2f})" for name in decision.selected)
-        yield "selected markers", ", ".join(chosen) or "none"
-    yield "decision", _DECISIONS[decision.reason]
-
-
-def _against(probability: float, rule: str, threshold: float, may_stop: bool) -> str:
-    if not may_stop or threshold >= 1:
-        return f"{probability:.4f} (no stop for {rule} at this look)"
-    # Enough digits to show on which side of its threshold the probability lies.
-    digits = next((d for d in range(4, 16) if abs(probability - threshold) > 10**-d), 4)
-    return f"{probability:.{digits}f} ({rule} if above {threshold:.10g})"
+        yield "Selected markers", ", ".join(chosen) or "none"
+    yield "Decision", decision_words(decision.reason)
 
 
 def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "patients", f"{row['sample_size']:,} randomised, {row['screened']:,} screened"
+    yield "Patients", f"{row['sample_size']:,} randomised, {row['screened']:,} screened"
     if not math.isnan(row["true_delta"]):
         claim = " (so the claim is false)" if row["false_claim"] else ""
-        yield "true Delta", f"{row['true_delta']:.4g}{claim}"
+        yield "True Delta", f"{row['true_delta']:.4g}{claim}"
     if not math.isnan(row["accuracy"]):
-        yield "accuracy", f"{row['accuracy']:.3f}"
-    yield "correct markers", "yes" if row["correct_markers"] else "no"
+        yield "Accuracy", f"{row['accuracy']:.3f}"
+    yield "Correct markers", "yes" if row["correct_markers"] else "no"

@@ -20,7 +20,7 @@ class PatientFiles:
     def __init__(self, design: Design, trial: Trial) -> None:
         self._design = design
         self._trial = trial
-        self._survival = design.outcome.type == "survival"
+        self._family = design.outcome.family
         # A marker keeps its name, so one of our columns gives way to it.
         taken = {name.casefold() for name in (*design.markers.names, *design.markers.inputs)}
         self._names = {}
@@ -38,9 +38,9 @@ class PatientFiles:
             names["stage"]: data.stage + 1,
             **{name: self._shown(name, measured[name]) for name in self._design.markers.inputs},
             names["trt"]: data.treated.astype(np.int64),
-            names["Y"]: _whole(outcome) if self._design.outcome.type == "binary" else outcome,
+            names["Y"]: _whole(outcome) if self._family.most_levels else outcome,
         }
-        if self._survival and data.event is not None:
+        if self._family.censored and data.event is not None:
             columns[names["event"]] = _whole(np.where(data.known, data.event, np.nan))
         if look.entry is not None:
             columns[names["entry"]] = look.entry
@@ -52,7 +52,7 @@ class PatientFiles:
 
     def interim_commands(self) -> list[str]:
         columns = ["--outcome", self._names["Y"], "--treatment", self._names["trt"]]
-        if self._survival:
+        if self._family.censored:
             columns += ["--event", self._names["event"]]
         commands: list[str] = []
         previous: list[str] = []

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 from trialsim.checks import check_choice, check_probability
 from trialsim.errors import InputError
 from trialsim.fitting.plots.bands import plot_bands
-from trialsim.fitting.plots.choice import Choice
 from trialsim.fitting.plots.draws import plot_estimands, plot_patterns
 from trialsim.fitting.plots.inclusion import plot_inclusion
 from trialsim.fitting.plots.maps import plot_subspace
 from trialsim.fitting.plots.quantity import quantity_of
+from trialsim.fitting.plots.selection import MarkerChoice
 from trialsim.fitting.state import State
 
-__all__ = ["Choice", "plot", "plot_inclusion", "plot_subspace"]
+__all__ = ["MarkerChoice", "plot", "plot_inclusion", "plot_subspace"]
 
 
 def plot(
@@ -20,7 +20,7 @@ def plot(
     sample_type: str,
     plot_type: str | None,
     effect_type: str,
-    choice: Choice,
+    choice: MarkerChoice,
     level: float,
     scale: str | None,
     time: float | None,

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from trialsim.fitting.plots.choice import Choice, Pattern, Selection
 from trialsim.fitting.plots.panels import Panels, characters, columns_for, new_panels
 from trialsim.fitting.plots.quantity import Quantity
+from trialsim.fitting.plots.selection import MarkerChoice, Pattern, Selection
 from trialsim.fitting.state import State, interval
 from trialsim.present.figure_style import GREY, SYMBOLS, label_log_axis, line_style, styled, wrap
 
@@ -17,7 +17,7 @@ _MOST_RUG_MARKS = 1000
 
 
 @styled
-def plot_bands(state: State, quantity: Quantity, choice: Choice, level: float) -> Figure:
+def plot_bands(state: State, quantity: Quantity, choice: MarkerChoice, level: float) -> Figure:
     selection = Selection(state, choice, quantity.effect)
     selection.complete(most_curves=3, most_groups=4)
     if not selection.curves:

@@ -9,10 +9,9 @@ from matplotlib.lines import Line2D
 
 from trialsim.errors import InputError, suggest
 from trialsim.fitting import parameters
-from trialsim.fitting.plots.choice import MOST_PANELS, Choice, Selection, check_cutoff
 from trialsim.fitting.plots.panels import Panels, characters, columns_for, new_panels
 from trialsim.fitting.plots.quantity import Quantity
-from trialsim.fitting.scales import LOG_UNITS
+from trialsim.fitting.plots.selection import MOST_PANELS, MarkerChoice, Selection, check_cutoff
 from trialsim.fitting.state import State, as_names, interval
 from trialsim.present.figure_style import (
     BLACK,
@@ -32,12 +31,14 @@ _TRIM = 0.001
 
 
 @styled
-def plot_estimands(state: State, choice: Choice, effect: bool, trace: bool, level: float) -> Figure:
+def plot_estimands(
+    state: State, choice: MarkerChoice, effect: bool, trace: bool, level: float
+) -> Figure:
     table = parameters.draws(state)
     names, note = _estimands(state, choice, effect, list(table.columns))
     columns = columns_for(len(names))
     labels = [wrap(name, characters(columns), 2) for name in names]
-    units = LOG_UNITS.get(state.family, "value").capitalize()
+    units = (state.family.words.units or "value").capitalize()
     if not trace:
         note = f"Dotted lines bound the {100 * level:g}% credible interval. {note}"
     panels = new_panels(labels, columns, note, height=1.7)
@@ -52,7 +53,7 @@ def plot_estimands(state: State, choice: Choice, effect: bool, trace: bool, leve
 
 
 def _estimands(
-    state: State, choice: Choice, effect: bool, columns: Sequence[str]
+    state: State, choice: MarkerChoice, effect: bool, columns: Sequence[str]
 ) -> tuple[list[str], str]:
     cutoff, posterior = check_cutoff(choice.pip_cutoff), state.posterior
     splines = parameters.spline_terms(state)
@@ -90,7 +91,7 @@ def _estimands(
 
 @styled
 def plot_patterns(
-    state: State, quantity: Quantity, choice: Choice, trace: bool, level: float
+    state: State, quantity: Quantity, choice: MarkerChoice, trace: bool, level: float
 ) -> Figure:
     # Traces of the two arms would hide each other, so they get a panel each.
     panels_each = len(quantity.series) if trace else 1

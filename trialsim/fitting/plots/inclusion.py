@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from trialsim.fitting.plots.choice import check_cutoff, marker_pips
 from trialsim.fitting.plots.panels import new_panels
+from trialsim.fitting.plots.selection import check_cutoff, marker_pips
 from trialsim.fitting.state import State
 from trialsim.present.figure_style import BLUE, GREY, ORANGE, styled, wrap
 

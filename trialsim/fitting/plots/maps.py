@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 from trialsim.checks import check_number, check_probability
 from trialsim.errors import InputError
 from trialsim.fitting.plots.bands import along, group_rows, in_group, rug, scale_for_marker
-from trialsim.fitting.plots.choice import Choice, Selection
 from trialsim.fitting.plots.panels import characters, columns_for, new_panels
+from trialsim.fitting.plots.selection import MarkerChoice, Selection
 from trialsim.fitting.printing import benefit_meaning
 from trialsim.fitting.state import State
 from trialsim.methods.fkbma import Region
@@ -21,7 +21,7 @@ _MOST_DOTS = 500
 
 
 @styled
-def plot_subspace(state: State, alpha: float, margin: float, choice: Choice) -> Figure:
+def plot_subspace(state: State, alpha: float, margin: float, choice: MarkerChoice) -> Figure:
     alpha, margin = check_probability("alpha", alpha), check_number("margin", margin)
     selection = Selection(state, choice, effect=True)
     if len(selection.curves) > 2:

@@ -8,7 +8,6 @@ import numpy as np
 from trialsim.errors import InputError
 from trialsim.fitting import predictions
 from trialsim.fitting.printing import outcome_label
-from trialsim.fitting.scales import RATIOS
 from trialsim.fitting.state import State
 
 Draw = Callable[[np.ndarray], np.ndarray]
@@ -51,7 +50,7 @@ def quantity_of(
         return _fitted_effect(state, scale, time)
     if scale is not None:
         raise InputError("scale: applies only to a fitted effect")
-    survival = state.family == "survival"
+    survival = state.family.censored
     if time is not None and (predictive or not survival):
         raise InputError("time: applies only to a fitted survival outcome or risk difference")
     name, caveat = outcome_label(state), ""
@@ -69,7 +68,7 @@ def quantity_of(
             predictive=True,
             no_effect=0,
             skewed=survival,
-            only_predictive_markers=state.family == "continuous",
+            only_predictive_markers=state.family.has_noise,
             caveat=caveat,
         )
     when = _time(state, time) if survival and not predictive else None
@@ -91,7 +90,7 @@ def quantity_of(
     elif when is not None:
         label = f"Chance of no event by {name} = {when:g}"
     else:
-        label = f"Chance of {name}" if state.family == "binary" else f"Mean {name}"
+        label = state.family.words.expected.format(outcome=name)
     arms = [
         (f"{role} ({state.coding.treatment} = {arm})", on_arm(role == "Treated"))
         for role, arm in zip(("Control", "Treated"), state.coding.arms, strict=True)
@@ -100,23 +99,23 @@ def quantity_of(
 
 
 def _fitted_effect(state: State, scale: str | None, time: float | None) -> Quantity:
-    default = RATIOS.get(state.family)
+    default = state.family.ratio
     if default and np.abs(state.posterior.coefficients).max() > _LARGEST_LOG_RATIO:
         if scale == default:
             raise InputError(f"scale: these ratios are too extreme to draw; use log_{default}")
         default = None
     chosen = predictions.check_scale(state, scale or default)
     risk = chosen == "risk_difference"
-    if risk and state.family == "survival":
+    if risk and state.family.censored:
         when: float | None = _time(state, time)
     else:
         when = predictions.check_time(state, chosen, time)
-    if state.family == "continuous":
+    if state.family.words.units is None:
         label = f"Treatment effect on {state.coding.outcome}"
     else:
         label = chosen.replace("_", " ").capitalize()
         label += "" if when is None else f" by {state.coding.outcome} = {when:g}"
-    ratio = chosen in RATIOS.values()
+    ratio = chosen == state.family.ratio
     return Quantity(
         label,
         [("", lambda x: predictions.effect(state, x, chosen, when))],

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from trialsim.fitting.scales import EFFECT_NAMES
+from trialsim.present.look import STOP_NAMES
 from trialsim.present.wording import fixed
 from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
 from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.figures import (
-    STOP_NAMES,
     power_figures,
     size_figures,
     stop_figures,
@@ -186,8 +185,8 @@ def estimation_part(subject: Subject) -> Blocks:
         "the prior pulls the estimate towards 0. A positive bias overstates the benefit. Coverage "
         "is the share of 95% credible intervals that hold the target."
     )
-    ratio = outcome.type != "continuous"
-    name = EFFECT_NAMES[outcome.type] if ratio else "Delta"
+    ratio = outcome.family.ratio
+    name = outcome.family.words.effect if ratio else "Delta"
     rows = []
     for scenario in subject.scenarios:
         found = runs.metrics(design.name, scenario)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from trialsim.fitting.scales import EFFECT_NAMES
 from trialsim.present import wording
 from trialsim.present.figure_style import figure_bytes
 from trialsim.report import spec_files
@@ -12,7 +11,6 @@ from trialsim.report.commands import adding_command, with_report
 from trialsim.report.document import Block, Code, Notice, Picture, Table
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
-from trialsim.report.truth import as_reported
 from trialsim.spec import Design, Outcome
 from trialsim.study.display import with_error
 
@@ -76,11 +74,11 @@ def metric_table(
 
 def ratio_of(outcome: Outcome, benefit: float) -> str:
     """A benefit as an odds ratio or a hazard ratio."""
-    return wording.rounded(float(as_reported(outcome, outcome.sign * benefit)))
+    return wording.rounded(float(outcome.family.as_reported(outcome.sign * benefit)))
 
 
 def margin_text(outcome: Outcome, margin: float) -> str:
     """A margin, with the odds ratio or hazard ratio that it stands for."""
-    if outcome.type == "continuous" or margin == 0:
+    if not outcome.family.ratio or margin == 0:
         return wording.exact(margin)
-    return f"{wording.exact(margin)} ({EFFECT_NAMES[outcome.type]} {ratio_of(outcome, margin)})"
+    return f"{wording.exact(margin)} ({outcome.family.words.effect} {ratio_of(outcome, margin)})"

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from trialsim.fitting.scales import LOG_UNITS
-from trialsim.present.wording import ABSENT, counted, exact, listed, look_names
+from trialsim.present.wording import ABSENT, counted, exact, listed, look_names, with_article
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
 from trialsim.report.subject import Subject
@@ -46,25 +45,18 @@ def describe_design(design: Design) -> Blocks:
 def _outcome(design: Design) -> Iterator[str]:
     outcome = design.outcome
     order = "treatment minus control" if outcome.sign > 0 else "control minus treatment"
-    if outcome.type == "continuous":
-        yield f"The primary outcome is continuous, and {outcome.better} values are better."
-        yield f"A patient's benefit is the difference in mean outcome, {order}."
-    else:
-        ratio = "an odds ratio" if outcome.type == "binary" else "a hazard ratio"
-        if outcome.type == "binary":
-            yield f"The primary outcome is binary, and a {outcome.better} chance of it is better."
-        else:
-            yield f"The primary outcome is a time to event, and a {outcome.better} time is better."
+    family, words = outcome.family, outcome.family.words
+    yield f"The primary outcome is {words.primary.format(better=outcome.better)}."
+    benefit = f"A patient's benefit is the difference in {words.units or 'mean outcome'}, {order}"
+    if family.ratio:
         side = "above" if outcome.sign > 0 else "below"
-        yield (
-            f"A patient's benefit is the difference in {LOG_UNITS[outcome.type]}, {order}, so a "
-            f"positive benefit is {ratio} {side} 1."
-        )
+        benefit += f", so a positive benefit is {with_article(words.effect)} {side} 1"
+    yield f"{benefit}."
     if outcome.delay:
         yield f"The outcome is known {_time(outcome.delay)} after enrolment."
     elif outcome.follow_up:
         yield f"Each patient is followed for at most {_time(outcome.follow_up)}."
-    elif outcome.type == "survival":
+    elif family.censored:
         yield "Patients are followed until their event or the end of the trial."
     else:
         yield "The outcome is known at once."
@@ -130,7 +122,7 @@ def _conduct(design: Design) -> Iterator[str]:
 def _size(design: Design) -> str:
     """A last look by patients ends enrolment, however much larger accrual.max_patients is."""
     needed, cap = design.schedule[-1].patients, design.accrual and design.accrual.max_patients
-    if needed is None or needed == cap or design.outcome.type == "survival":
+    if needed is None or needed == cap or design.outcome.family.censored:
         return f"At most {needed or cap:,} patients are randomised."
     replaced = f"replaced until {cap:,} have been randomised" if cap else "replaced"
     return f"At most {needed:,} patients are analysed, and a patient who drops out is {replaced}."
@@ -253,7 +245,7 @@ def _enrichment(design: Design) -> Iterator[str]:
 
 def _when(design: Design, look: Look) -> str:
     if look.patients is not None:
-        known = "fully followed up" if design.outcome.type == "survival" else "with an outcome"
+        known = "fully followed up" if design.outcome.family.censored else "with an outcome"
         return f"{counted(look.patients, 'patient')} {known}"
     return counted(look.events, "event") if look.events else f"Time {exact(look.time or 0)}"
 

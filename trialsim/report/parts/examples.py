@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from trialsim.fitting.scales import EFFECT_NAMES
-from trialsim.present.wording import ABSENT, fixed, listed, rounded
+from trialsim.present.look import criteria_of, decision_words
+from trialsim.present.wording import ABSENT, listed, rounded, with_limits
 from trialsim.report.commands import command, results_folder
 from trialsim.report.document import Code, Heading, Paragraph, Table
-from trialsim.report.figures import STOP_NAMES
 from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
@@ -90,7 +89,8 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     for start in range(0, len(held), _LOOKS_ACROSS):
         shown = held[start : start + _LOOKS_ACROSS]
         columns = [dict(_facts(design, look)) for look in shown]
-        rows = [[fact, *(column[fact] for column in columns)] for fact in columns[0]]
+        facts = max(columns, key=len)  # The last look has no rule for futility.
+        rows = [[fact, *(column.get(fact, ABSENT) for column in columns)] for fact in facts]
         header = ["", *(f"Look {look['look']}" for look in shown)]
         last = start + _LOOKS_ACROSS >= len(held)
         title = f"{caption} Continued." if start else caption
@@ -98,9 +98,9 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
 
 
 def _true_effect(outcome: Outcome, delta: float) -> str:
-    if outcome.type == "continuous":
+    if not outcome.family.ratio:
         return f"Delta is {rounded(delta)}"
-    return f"{EFFECT_NAMES[outcome.type]} is {ratio_of(outcome, delta)}"
+    return f"{outcome.family.words.effect} is {ratio_of(outcome, delta)}"
 
 
 def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -113,24 +113,20 @@ def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Events", f"{int(look['events']):,}"
     if design.markers.predictive_names:
         yield "Selected markers (probability)", _selected(design, look)
-    if design.subspace is not None:
-        yield "Subspace's share of the population", fixed(look["prevalence"], 2)
     mean, *limits = (look[f"delta_{name}"] for name in ("mean", "lower", "upper"))
     estimated = not math.isnan(mean)
-    text = f"{rounded(mean)} ({rounded(limits[0])} to {rounded(limits[1])})"
-    yield "Delta (95% interval)", text if estimated else ABSENT
-    if outcome.type != "continuous":
+    yield (
+        "Delta (95% interval)",
+        "{} ({})".format(*with_limits(mean, *limits)) if estimated else ABSENT,
+    )
+    if outcome.family.ratio:
         low, high = (ratio_of(outcome, limit) for limit in limits[:: outcome.sign])
         text = f"{ratio_of(outcome, mean)} ({low} to {high})"
-        name = EFFECT_NAMES[outcome.type].capitalize()
+        name = outcome.family.words.effect.capitalize()
         yield f"{name} (95% interval)", text if estimated else ABSENT
-    yield "Probability of efficacy", _against(look["prob_efficacy"], rules.efficacy_probability)
-    if rules.futility_probability is not None:
-        text = _against(look["prob_futility"], rules.futility_probability)
-        yield "Probability of futility", ABSENT if rules.final else text
-    decision = look["decision"]
-    verb = "end" if rules.final else "stop"
-    yield "Decision", decision if decision == "continue" else f"{verb}: {STOP_NAMES[decision]}"
+    for criterion in criteria_of(rules, look):
+        yield criterion.title, criterion.shown
+    yield "Decision", decision_words(look["decision"])
 
 
 def _selected(design: Design, look: dict[str, Any]) -> str:
@@ -139,11 +135,3 @@ def _selected(design: Design, look: dict[str, Any]) -> str:
     if len(names) > _MARKERS_NAMED:
         names[_MARKERS_NAMED - 1 :] = [f"{len(names) - _MARKERS_NAMED + 1} more"]
     return listed(names) or "none"
-
-
-def _against(probability: float, threshold: float) -> str:
-    """With enough digits to show on which side of its threshold the probability lies."""
-    if threshold >= 1:
-        return fixed(probability, 4)
-    places = next((d for d in range(4, 16) if abs(probability - threshold) > 10**-d), 4)
-    return fixed(probability, places)

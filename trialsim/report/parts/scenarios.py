@@ -1,25 +1,16 @@
 """The scenarios, with their true effects."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from trialsim.fitting.scales import EFFECT_NAMES
-from trialsim.present.wording import counted, exact, fixed, listed
+from trialsim.present.wording import counted, decimals_for, exact, fixed, listed
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
-from trialsim.report.truth import as_reported, find_truth
-from trialsim.report.variants import show
+from trialsim.report.truth import find_truth
 from trialsim.spec import Categorical, Design, Scenario
 from trialsim.study.nulls import REFERENCE_PATIENTS, nobody_benefits, null_margin
-
-_CONTROL = {
-    "continuous": "Mean on control",
-    "binary": "Log odds on control",
-    "survival": "Control (log hazard ratio)",
-}
 
 
 def scenarios_part(subject: Subject) -> Blocks:
@@ -34,8 +25,8 @@ def scenarios_part(subject: Subject) -> Blocks:
         f"patient's true benefit exceeds {margin_text(outcome, null_margin(design))}, so any "
         f"success is a type I error.{_exceptions(subject, nulls)}"
     )
-    scale = "" if outcome.type == "continuous" else f" (log {EFFECT_NAMES[outcome.type]})"
-    header = ["Scenario", "Description", _CONTROL[outcome.type], f"Treatment effect{scale}"]
+    scale = f" (log {outcome.family.words.effect})" if outcome.family.ratio else ""
+    header = ["Scenario", "Description", outcome.family.words.control, f"Treatment effect{scale}"]
     rows = [[titles[n], s.description, s.control, _effect(s)] for n, s in scenarios.items()]
     if not any(scenario.description for scenario in scenarios.values()):
         for row in (header, *rows):
@@ -49,7 +40,7 @@ def scenarios_part(subject: Subject) -> Blocks:
         ]
     )
     yield _truth_table(design, {titles[name]: scenario for name, scenario in scenarios.items()})
-    caption = f"The true {EFFECT_NAMES[outcome.type]} against each marker that changes it."
+    caption = f"The true {outcome.family.words.effect} against each marker that changes it."
     most = max(len(scenario.effect_markers) for scenario in scenarios.values())
     if most > 1:
         caption += " Where several do, the line is the mean over the others."
@@ -116,29 +107,13 @@ def _population(scenario: Scenario) -> str:
 
 
 def _chance(design: Design, scenario: Scenario) -> Iterator[str]:
-    noise, hazard, dropout = scenario.noise, scenario.hazard, scenario.dropout
-    if design.outcome.type == "continuous":
-        shape = "normal"
-        if noise.distribution == "t":
-            shape = f"Student's t on {show(noise.df)} degrees of freedom,"
-        elif noise.distribution == "skewed":
-            shape = f"a shifted gamma of skewness {show(noise.skewness)},"
-        yield f"the error is {shape} with standard deviation {show(noise.sd)}"
-    elif design.outcome.type == "binary":
-        yield "each is 0 or 1, with these log odds"
-    elif hazard is not None and hazard.pieces:
-        rates = listed(f"{exact(p.rate)} from time {exact(p.start)}" for p in hazard.pieces)
-        yield f"the baseline hazard is {rates}"
-    elif hazard is not None:
-        given = hazard.model_dump(exclude_none=True, exclude={"distribution"})
-        values = listed(f"{key} {exact(value)}" for key, value in given.items())
-        family = hazard.distribution.replace("weibull", "Weibull")
-        yield f"the baseline time to event is {family} with {values}"
+    dropout = scenario.dropout
+    yield design.outcome.family.words.chance(scenario)
     if scenario.drift is not None:
         yield f"both arms drift by {scenario.drift}, where time is the date of enrolment"
     if dropout.control or dropout.treated:
         by = dropout.by or design.outcome.follow_up
-        when = f" by time {exact(by)}" if by and design.outcome.type == "survival" else ""
+        when = f" by time {exact(by)}" if by and design.outcome.family.censored else ""
         yield (
             f"the chance of dropout{when} is {exact(dropout.control)} on control and "
             f"{exact(dropout.treated)} on treatment"
@@ -149,25 +124,25 @@ def _chance(design: Design, scenario: Scenario) -> Iterator[str]:
 
 def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
     outcome = design.outcome
-    name = EFFECT_NAMES[outcome.type]
+    name = outcome.family.words.effect
     header = ["Scenario", "Share who benefit", f"{name.capitalize()}, overall"]
     header.append(f"{name.capitalize()}, in those who benefit")
-    if outcome.type == "binary":
+    if outcome.family.rate:
         header += ["Response rate, control", "Response rate, treated"]
         header += ["Risk difference, overall", "Risk difference, in those who benefit"]
     truths = {title: find_truth(design, scenario) for title, scenario in scenarios.items()}
     places = 2
-    if outcome.type == "continuous":
+    if not outcome.family.ratio:
         # The outcome's units may be of any size.
         sizes = [e for t in truths.values() for e in (t.effect, t.effect_if_benefiting)]
         largest = max((abs(size) for size in sizes if abs(size) > 0), default=1)
-        places = max(1 - math.floor(math.log10(largest)), 2 if largest < 10 else 1)
+        places = max(decimals_for(largest, 2), 2 if largest < 10 else 1)
     rows = []
     for title, truth in truths.items():
         effects = (truth.effect, truth.effect_if_benefiting)
         row = [title, fixed(truth.share_benefiting, 2)]
-        row += [fixed(float(as_reported(outcome, effect)), places) for effect in effects]
-        if outcome.type == "binary":
+        row += [fixed(float(outcome.family.as_reported(effect)), places) for effect in effects]
+        if outcome.family.rate:
             row += [fixed(truth.rate_on_control, 3), fixed(truth.rate_on_treatment, 3)]
             row += [fixed(truth.risk_difference, 3), fixed(truth.risk_difference_if_benefiting, 3)]
         rows.append(row)
@@ -176,9 +151,9 @@ def _truth_table(design: Design, scenarios: Mapping[str, Scenario]) -> Table:
         f"Averages over {REFERENCE_PATIENTS:,} simulated patients. A patient benefits when their "
         f"true benefit exceeds {margin}."
     )
-    if outcome.type != "continuous":
+    if outcome.family.ratio:
         note += f" Each {name} is the geometric mean of the patients' own."
-    if outcome.type == "binary":
+    if outcome.family.rate:
         note += (
             " A response rate is the chance of an outcome of 1, and a risk difference is treatment "
             "minus control; both are before any drift."

@@ -21,7 +21,7 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
     if design.subspace is not None:
         kind = "It seeks the patients who benefit, and tests the treatment in them"
     findings = [
-        f"The design {design.name} has a {design.outcome.type} outcome and "
+        f"The design {design.name} has {design.outcome.family.noun} and "
         f"{counted(len(design.looks), 'look')}. {kind}."
     ]
     if subject.search:

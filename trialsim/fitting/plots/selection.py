@@ -20,7 +20,7 @@ _MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
-class Choice:
+class MarkerChoice:
     """What the user asked for; None leaves it to the inclusion probabilities."""
 
     variables: Iterable[str] | None
@@ -62,7 +62,7 @@ def marker_pips(state: State, interaction: bool) -> np.ndarray:
 class Selection:
     """The markers of one figure, as indices: continuous `curves` and discrete `facets`."""
 
-    def __init__(self, state: State, choice: Choice, effect: bool) -> None:
+    def __init__(self, state: State, choice: MarkerChoice, effect: bool) -> None:
         self.state = state
         self._levels = [marker.levels or () for marker in state.coding.markers]
         self._base, self._held = self._hold(choice.at)

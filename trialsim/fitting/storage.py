@@ -1,4 +1,4 @@
-"""A fit as one file: a zip of JSON metadata and NumPy arrays, with no pickle."""
+"""A fit on disk: a zip of JSON metadata and NumPy arrays, with no pickle, alone or in a folder."""
 
 import io
 import json
@@ -15,13 +15,17 @@ import numpy as np
 
 from trialsim import limits
 from trialsim.errors import InputError
-from trialsim.files import atomic_path, check_format
+from trialsim.files import LITTER, PARTIAL_SUFFIX, atomic_path, check_format, read_json, write_json
 from trialsim.fitting.state import LeftOut, Settings, State
 from trialsim.methods.fkbma import Observations, Posterior
 
 FORMAT = "trialsim fit"
 FORMAT_VERSION = 1
 
+_FOLDER_FORMAT = "trialsim fit folder"
+_FOLDER_VERSION = 1
+_MANIFEST = "fit.json"
+_FIT_FILE = "fit.npz"
 _METADATA = "metadata.json"
 _MOST_BYTES = 16 * limits.STORED_VALUES
 _MOST_METADATA_BYTES = 10 * limits.SPEC_BYTES
@@ -60,7 +64,50 @@ def write(state: State, path: Path, overwrite: bool = False) -> None:
                 np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a path that holds anything but a fit, before time is spent on fitting."""
+    if not folder.exists() or (folder / _MANIFEST).is_file():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is a file; choose a new or empty folder")
+    for entry in sorted(folder.iterdir()):
+        if entry.name not in LITTER and entry.suffix != PARTIAL_SUFFIX:
+            raise InputError(
+                f"{folder}: holds other files, such as {entry.name}; choose a new or empty folder"
+            )
+
+
+def start_folder(folder: Path, state: State, alpha: float, margin: float) -> None:
+    """Save the fit. The folder is marked as its own first, so that an export can be resumed."""
+    check_folder(folder)
+    path = folder / _MANIFEST
+    rule = {"alpha": alpha, "margin": margin}
+    if path.exists():
+        found = read_json(path, _FOLDER_FORMAT, _FOLDER_VERSION)
+        if found.get("fingerprint") != state.fingerprint:
+            raise InputError(
+                f"{folder}: holds a fit with other data, settings or seed; choose another folder"
+            )
+        if found.get("subspace") != rule:
+            raise InputError(
+                f"{folder}: holds this fit with another alpha or margin; choose another folder"
+            )
+    write_json(
+        path,
+        {
+            "format": _FOLDER_FORMAT,
+            "format_version": _FOLDER_VERSION,
+            "fingerprint": state.fingerprint,
+            "versions": state.versions,
+            "settings": state.settings.to_dict(),
+            "subspace": rule,
+        },
+    )
+    write(state, folder / _FIT_FILE, overwrite=True)
+
+
 def read(path: Path) -> State:
+    path = path / _FIT_FILE if path.is_dir() else path
     with _opened(path) as (archive, metadata), _damage_reported(path):
         settings = Settings.from_dict(metadata["settings"])
         data = _arrays(archive)

@@ -1,0 +1,114 @@
+"""A look in words: the same for a real interim, a replayed trial and a report's examples."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from trialsim.present.wording import ABSENT, fixed
+
+if TYPE_CHECKING:
+    from trialsim.spec import LookRules
+
+STOP_NAMES = {
+    "efficacy": "efficacy",
+    "futility": "futility",
+    "no_subspace": "subspace too small",
+    "inconclusive": "inconclusive",
+    "screening_limit": "screening limit",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Criterion:
+    """A number that a look compares with a threshold, and the stop that may follow."""
+
+    key: str  # the value's name in records and tables
+    label: str  # as in "P(Delta > 0)"
+    title: str  # a label that holds at every look, whatever its margin
+    value: float  # NaN if the look did not reach it
+    threshold: float
+    reason: str  # for the stop that it brings
+    stops_above: bool = True  # otherwise the trial stops unless the value is above
+    in_force: bool  # it can stop the trial at this look
+    is_share: bool  # it lies from 0 to 1, as a probability does and a z does not
+
+    @property
+    def shown(self) -> str:
+        """The value, with enough digits to show on which side of its threshold it lies."""
+        value, digits = self.value, 4
+        if self.in_force:
+            digits = next((d for d in range(4, 16) if abs(value - self.threshold) > 10**-d), 4)
+        if self.is_share and 0 < value < 1 and round(value, digits) in (0, 1):
+            # Nearly 0 or 1 must not be rounded to a certainty.
+            step = 10**-digits
+            return f"<{fixed(step, digits)}" if value < 0.5 else f">{fixed(1 - step, digits)}"
+        return fixed(value, digits)
+
+    @property
+    def rule(self) -> str:
+        if not self.in_force:
+            return "no stop at this look"
+        action = f"{STOP_NAMES[self.reason]} if" if self.stops_above else "stop unless"
+        return f"{action} above {self.threshold:.10g}"
+
+    @property
+    def comparison(self) -> str:
+        """As in "0.9812, above 0.975"."""
+        side = "above" if self.value > self.threshold else "not above"
+        return f"{self.shown}, {side} {self.threshold:.10g}"
+
+    def met(self, reason: str) -> str:
+        """Whether it calls for a stop, in a look whose decision had this reason."""
+        if not self.in_force or math.isnan(self.value):
+            return ABSENT
+        # A value that equals its floor but for rounding is not above it, so the decision knows.
+        met = self.value > self.threshold if self.stops_above else reason == self.reason
+        return "yes" if met else "no"
+
+
+def criteria_of(rules: "LookRules", values: Mapping[str, Any]) -> list[Criterion]:
+    """A look's criteria, in the order in which they apply. `values` holds each one's key."""
+
+    def value(key: str) -> float:
+        return math.nan if values[key] is None else float(values[key])
+
+    def probability(reason: str, claim: str, threshold: float) -> Criterion:
+        return Criterion(
+            key=f"prob_{reason}",
+            label=f"P({claim})",
+            title=f"Probability of {reason}",
+            value=value(f"prob_{reason}"),
+            threshold=threshold,
+            reason=reason,
+            in_force=rules.stop and threshold < 1,
+            is_share=True,
+        )
+
+    criteria = []
+    if rules.alpha is not None:
+        prevalence = Criterion(
+            key="prevalence",
+            label="Prevalence",
+            title="Subspace's share of the population",
+            value=value("prevalence"),
+            threshold=rules.min_prevalence,
+            reason="no_subspace",
+            stops_above=False,
+            in_force=rules.stop,
+            is_share=True,
+        )
+        criteria.append(prevalence)
+    claim = f"Delta > {rules.efficacy_margin:g}"
+    criteria.append(probability("efficacy", claim, rules.efficacy_probability))
+    if rules.futility_probability is not None and not rules.final:
+        claim = f"Delta < {rules.futility_margin:g}"
+        criteria.append(probability("futility", claim, rules.futility_probability))
+    return criteria
+
+
+def decision_words(reason: str) -> str:
+    if reason in ("efficacy", "futility"):
+        return f"stop for {reason}"
+    verb = "end" if reason == "inconclusive" else "stop"
+    return reason if reason == "continue" else f"{verb}: {STOP_NAMES[reason]}"
