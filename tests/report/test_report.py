@@ -8,7 +8,7 @@ import pytest
 from tests.report.tools import AWKWARD, Page, headings, tables, text_of
 from tests.study import specs
 from trialsim import InputError, TrialsimWarning, calibrate, compare, search, write_report
-from trialsim.report.document import Document, Paragraph, Picture, Table
+from trialsim.report.document import Paragraph, Picture, Report, Table
 from trialsim.report.html import render_html
 from trialsim.report.parts import common
 from trialsim.report.parts.calibration import calibration_part
@@ -243,7 +243,7 @@ def test_awkward_names_stay_text_in_the_page_and_in_word(
 def test_word_file_has_real_styles_and_no_date(document, tmp_path):
     picture = next(block for block in document.blocks if isinstance(block, Picture))
     blocks = [*document.blocks[:1], Paragraph("Text"), Table("Cap", ["a"], [["b"]]), picture]
-    content = render_word(Document("Title", "Subtitle", blocks))
+    content = render_word(Report("Title", "Subtitle", blocks))
     (tmp_path / "a.docx").write_bytes(content)
     word = docx.Document(tmp_path / "a.docx")
     styles = [paragraph.style.name for paragraph in word.paragraphs]

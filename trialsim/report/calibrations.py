@@ -8,8 +8,7 @@ from trialsim.report.variants import changes
 from trialsim.spec import LABEL_KEYS, Design, Scenario
 from trialsim.tuning.calibrate import Calibration, load_calibration
 from trialsim.tuning.inputs import stored_form
-from trialsim.tuning.search import load_search
-from trialsim.tuning.search_result import Search
+from trialsim.tuning.search import Search, load_search
 
 CALIBRATION_FILE = "calibration.json"
 SEARCH_FILE = "search.json"

@@ -9,7 +9,7 @@ from trialsim.report import spec_files
 from trialsim.report.calibrations import CALIBRATION_FILE
 from trialsim.report.subject import Subject
 from trialsim.tuning.calibrate import Calibration
-from trialsim.tuning.search_result import search_words
+from trialsim.tuning.search import search_words
 
 _USUAL_TRIALS = 1_000
 _USUAL_TARGET = 0.025

@@ -62,7 +62,7 @@ Block = Heading | Paragraph | Notice | Bullets | Table | Picture | Code
 
 
 @dataclass(frozen=True)
-class Document:
+class Report:
     title: str
     subtitle: str
     blocks: Sequence[Block]

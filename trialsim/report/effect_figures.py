@@ -12,13 +12,16 @@ from matplotlib.ticker import MaxNLocator
 
 from trialsim.errors import InputError
 from trialsim.present import figure_style
-from trialsim.report.marker_axes import ROUND, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
     PAGE_HEIGHT,
+    ROUND,
     add_legend,
     finished,
     label,
+    level_names,
+    name_levels,
     pages,
+    room_for_names,
 )
 from trialsim.spec import Outcome, Scenario
 

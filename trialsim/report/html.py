@@ -6,10 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from trialsim.report.document import Document, visible
+from trialsim.report.document import Report, visible
 
 
-def render_html(document: Document) -> bytes:
+def render_html(document: Report) -> bytes:
     environment = Environment(
         autoescape=True,
         finalize=_finalise,

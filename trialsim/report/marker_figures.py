@@ -13,16 +13,20 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from trialsim.present import figure_style
-from trialsim.report.marker_axes import ROUND, SLANTED, level_names, name_levels, room_for_names
 from trialsim.report.panels import (
     LETTERS_PER_INCH,
     PAGE_HEIGHT,
+    ROUND,
+    SLANTED,
     add_legend,
     finished,
     label,
     labels,
+    level_names,
     mark_not_run,
+    name_levels,
     pages,
+    room_for_names,
     row_panels,
 )
 from trialsim.report.runs import Runs

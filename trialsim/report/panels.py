@@ -1,7 +1,7 @@
 """Grids of small panels that stay legible however many there are, and however long their names."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,12 +12,17 @@ from matplotlib.text import Text
 
 from trialsim.present.figure_style import GREY, PAGE_WIDTH, new_figure, wrap
 from trialsim.present.terminal import printable
+from trialsim.spec import Scenario
 
 # Inches that a figure may take of a page, leaving room for its caption.
 PAGE_HEIGHT = 8.0
 LETTERS_PER_INCH = 14
 LINE_HEIGHT = 0.135
+ROUND = [1, 2, 5, 10]
+SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 
+_LEVELS_NAMED = 8
+_SHORT_NAME = 12
 _FONT = "DejaVu Sans"
 
 T = TypeVar("T")
@@ -132,3 +137,25 @@ def row_panels(
 def mark_not_run(panel: Axes, row: int) -> None:
     place = panel.get_yaxis_transform()
     panel.text(0.5, row, "not run", transform=place, ha="center", va="center", size=7, color=GREY)
+
+
+def level_names(scenario: Scenario, marker: str) -> Sequence[str] | None:
+    return ("0", "1") if scenario.is_binary(marker) else scenario.levels(marker)
+
+
+def name_levels(panel: Axes, levels: Sequence[str], inches: float) -> None:
+    step = math.ceil(len(levels) / _LEVELS_NAMED)
+    names = labels(levels[::step], 10, 1)
+    crowded = (max(map(len, names)) + 1) * len(names) > inches * LETTERS_PER_INCH
+    panel.set_xticks(range(0, len(levels), step), names, **(SLANTED if crowded else {}))
+    panel.set_xlim(-0.5, len(levels) - 0.5)
+
+
+def room_for_names(scenarios: Iterable[Scenario]) -> float:
+    """The inches that a row of panels needs beyond the usual, for levels and long names."""
+    needs = [
+        0.45 if scenario.levels(name) else 0.2 * (len(name) > _SHORT_NAME)
+        for scenario in scenarios
+        for name in scenario.marker_names
+    ]
+    return max(needs, default=0.0)

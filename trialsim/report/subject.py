@@ -24,7 +24,7 @@ from trialsim.store.manifest import MANIFEST
 from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results
 from trialsim.tuning.calibrate import Calibration
-from trialsim.tuning.search_result import Search
+from trialsim.tuning.search import Search
 
 
 @dataclass(frozen=True)

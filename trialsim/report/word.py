@@ -16,11 +16,11 @@ from trialsim.present.figure_style import PAGE_WIDTH
 from trialsim.report.document import (
     Bullets,
     Code,
-    Document,
     Heading,
     Notice,
     Paragraph,
     Picture,
+    Report,
     Table,
     visible,
 )
@@ -50,7 +50,7 @@ _LETTER, _BOLD_LETTER = 0.066, 0.08
 _LONGEST_PROPERTY = 255
 
 
-def render_word(document: Document) -> bytes:
+def render_word(document: Report) -> bytes:
     word = docx.Document()
     _set_up(word, document)
     word.add_paragraph(visible(document.title), "Title")
@@ -87,7 +87,7 @@ def _shading(fill: str) -> Any:
     return _element("shd", val="clear", color="auto", fill=fill)
 
 
-def _set_up(word: Any, document: Document) -> None:
+def _set_up(word: Any, document: Report) -> None:
     section = word.sections[0]
     section.page_width, section.page_height = _A4
     section.left_margin = section.right_margin = (_A4[0] - Inches(PAGE_WIDTH)) // 2

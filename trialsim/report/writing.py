@@ -4,7 +4,7 @@ from pathlib import Path
 
 from trialsim.errors import InputError
 from trialsim.files import PathLike, atomic_path
-from trialsim.report.document import Block, Document, Heading, Notice
+from trialsim.report.document import Block, Heading, Notice, Report
 from trialsim.report.html import render_html
 from trialsim.report.parts.calibration import calibration_part
 from trialsim.report.parts.characteristics import characteristics_part, estimation_part
@@ -67,7 +67,7 @@ def write_report(
     return path
 
 
-def build_document(subject: Subject, report_file: str, title: str | None) -> Document:
+def build_document(subject: Subject, report_file: str, title: str | None) -> Report:
     body: list[Block] = []
     incomplete = []
     for part in _PARTS:
@@ -86,4 +86,4 @@ def build_document(subject: Subject, report_file: str, title: str | None) -> Doc
     ]
     name = subject.design.name
     subtitle = f"Operating characteristics of the design {name}, by simulation"
-    return Document(title or "Simulation report", subtitle, blocks)
+    return Report(title or "Simulation report", subtitle, blocks)

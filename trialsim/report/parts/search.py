@@ -7,7 +7,7 @@ from trialsim.report.parts.common import IN_BRACKETS, Blocks, pictures
 from trialsim.report.subject import Subject
 from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
-from trialsim.tuning.search_result import Search
+from trialsim.tuning.search import Search
 
 _MOST_CANDIDATES = 50
 _SCORES = {
