@@ -113,7 +113,7 @@ def command(
     from trialsim.data.tables import read_data
     from trialsim.fitting.diagnostics import NOT_CONVERGED
     from trialsim.fitting.fit import fit
-    from trialsim.fitting.folder import check_folder
+    from trialsim.fitting.storage import check_folder
 
     check_probability("--alpha", alpha)
     check_number("--margin", margin)
