@@ -5,12 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trialsim.spec import Design, Scenario, check_pair
-from trialsim.trial.calendar import Arrivals
 from trialsim.trial.candidates import Candidates, Population
 from trialsim.trial.decision import Decider, Decision, LookData
 from trialsim.trial.eligibility import Eligibility
 from trialsim.trial.endpoints import endpoint_for
-from trialsim.trial.enrolment import CalendarEnrolment, Enrolment, InstantEnrolment, StageEnd
+from trialsim.trial.enrolment import (
+    Arrivals,
+    CalendarEnrolment,
+    Enrolment,
+    InstantEnrolment,
+    StageEnd,
+)
 from trialsim.trial.randomisation import Allocator
 from trialsim.trial.roster import Clinic
 from trialsim.trial.streams import Streams
