@@ -11,9 +11,9 @@ from tests.study import specs
 from tests.study.specs import assert_same_results, snapshot
 from trialsim import InputError, TrialsimError, TrialsimWarning, load_results
 from trialsim.engine import backlog
+from trialsim.folders import LOCK
 from trialsim.spec import save_spec
 from trialsim.store import batches
-from trialsim.store.ownership import LOCK
 from trialsim.store.run_folder import claim
 from trialsim.study import simulate
 

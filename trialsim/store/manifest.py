@@ -10,11 +10,11 @@ from pydantic import BaseModel, Field
 from trialsim import limits
 from trialsim.errors import InputError
 from trialsim.files import write_json
+from trialsim.folders import read_owner
 from trialsim.methods.permission import digest, source_of
 from trialsim.software import SIMULATION_LIBRARIES, software_versions
 from trialsim.spec import Design, Scenario, differing_keys, fingerprint, parse
 from trialsim.store import batches
-from trialsim.store.ownership import read_owner
 from trialsim.version import NUMERICS
 
 MANIFEST = "manifest.json"

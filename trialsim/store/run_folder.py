@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from trialsim.files import PARTIAL_SUFFIX, write_csv
+from trialsim.folders import claimed, is_owned
 from trialsim.spec import Design, Scenario
 from trialsim.store.batches import TABLES, Checkpoints, chunk_spans, encode, gaps
 from trialsim.store.manifest import MANIFEST, SUMMARY, Manifest, PairName, checksum
-from trialsim.store.ownership import is_owned, locked
 
 _DERIVED = (*(f"{table}.parquet" for table in TABLES), SUMMARY)
 # A folder with no manifest is still free if it holds only these.
@@ -101,11 +101,9 @@ def claim(
     trials: int,
     seed: int,
 ) -> Iterator[RunFolder]:
-    """Hold the folder for one run. A folder that is refused is not touched."""
-    _admit(path, designs, scenarios, seed)
-    with locked(path):
-        # Another run may have written the folder since the first check.
-        manifest = _admit(path, designs, scenarios, seed) or Manifest.new(seed)
+    """Hold the folder for one run."""
+    with claimed(path, lambda: _admit(path, designs, scenarios, seed)) as earlier:
+        manifest = earlier or Manifest.new(seed)
         manifest.ask(designs, scenarios, trials)
         yield RunFolder(path, manifest, {(d, s) for d in designs for s in scenarios})
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from trialsim.engine.failures import resume_note
 from trialsim.errors import InputError
 from trialsim.files import PARTIAL_SUFFIX, PathLike, write_json
+from trialsim.folders import claimed, is_owned, read_owner
 from trialsim.software import SIMULATION_LIBRARIES, software_versions
-from trialsim.store.ownership import is_owned, locked, read_owner
 from trialsim.version import NUMERICS
 
 FORMAT_VERSION = 1
@@ -100,11 +100,9 @@ def _folder(out: PathLike | None) -> Iterator[Path]:
 
 @contextmanager
 def _claim(path: Path, asked: R) -> Iterator[R]:
-    """Hold the folder for one job. A folder that is refused is not touched."""
-    _admit(path, asked)
-    with locked(path):
+    """Hold the folder for one job."""
+    with claimed(path, lambda: _admit(path, asked)) as stored:
         try:
-            stored = _admit(path, asked)
             for partial in path.glob(f".*{PARTIAL_SUFFIX}"):
                 partial.unlink()
             if stored is None:

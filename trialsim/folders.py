@@ -1,6 +1,6 @@
-"""What the folders of runs and of tuning jobs share: a JSON file that owns each, and a lock."""
+"""Claiming an output folder: a JSON file says whose it is, and a lock keeps other runs out."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +14,7 @@ from trialsim.files import LITTER, read_json
 LOCK = ".lock"
 
 Stored = TypeVar("Stored", bound=BaseModel)
+Earlier = TypeVar("Earlier")
 
 
 def read_owner(model: type[Stored], file: Path, kind: str, version: int) -> Stored:
@@ -49,8 +50,12 @@ def is_owned(file: Path, kind: str, harmless: Collection[str] = ()) -> bool:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Make the folder if need be, and keep other runs out of it."""
+def claimed(path: Path, admit: Callable[[], Earlier]) -> Iterator[Earlier]:
+    """Hold the folder, made if need be, and yield the earlier work that `admit` finds in it.
+
+    `admit` raises to refuse the folder, which is then not touched.
+    """
+    admit()
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (NotADirectoryError, FileExistsError):
@@ -64,6 +69,7 @@ def locked(path: Path) -> Iterator[None]:
             f"{path}: another run is writing to this folder; wait for it, or use another folder"
         ) from None
     try:
-        yield
+        # Another run may have written the folder since the first check.
+        yield admit()
     finally:
         lock.release()
