@@ -58,7 +58,7 @@ def cost_per_task(count: int, batch_bytes: int) -> tuple[float, float]:
     from trialsim import load_design, load_scenario
     from trialsim.engine import tasks
     from trialsim.engine.cluster import connect
-    from trialsim.engine.progress import Progress
+    from trialsim.engine.progress import ProgressMeter
     from trialsim.engine.runner import Runner
     from trialsim.store.batches import Checkpoints, stamp
 
@@ -79,7 +79,7 @@ def cost_per_task(count: int, batch_bytes: int) -> tuple[float, float]:
         client.run(simulate_nothing)
         store = Checkpoints(Path(out), owner)
         cpu, elapsed = time.process_time(), time.perf_counter()
-        Runner(client, {pair: job}, Progress(False)).run(
+        Runner(client, {pair: job}, ProgressMeter(False)).run(
             {pair: [range(count)]}, lambda batch, content: store.write(batch.span, content)
         )
         done = len(store.spans)

@@ -13,8 +13,7 @@ from trialsim import limits
 from trialsim.checks import (
     check_whole_number,
 )
-from trialsim.engine.processes import WorkerProcesses, available_cores
-from trialsim.engine.worker import DASK_SETTINGS, LOOPBACK
+from trialsim.engine.worker import DASK_SETTINGS, LOOPBACK, WorkerProcesses, available_cores
 from trialsim.errors import InputError, TrialsimError
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ _FIRST_LINE_SECONDS = 10.0
 _LONGEST_GAP_SECONDS = 300.0
 
 
-class Progress:
+class ProgressMeter:
     """`show` is False for silence; with None a short run writes nothing to a log file."""
 
     def __init__(self, show: bool | None) -> None:

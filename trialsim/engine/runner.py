@@ -15,7 +15,7 @@ from trialsim.engine import tasks
 from trialsim.engine.backlog import Backlog, Batch
 from trialsim.engine.cluster import local_workers
 from trialsim.engine.failures import ClusterLost, FailedTrial
-from trialsim.engine.progress import Progress
+from trialsim.engine.progress import ProgressMeter
 from trialsim.errors import TrialsimError
 from trialsim.store.batches import chunk_spans
 from trialsim.store.manifest import PairName
@@ -32,7 +32,9 @@ _SUSPECT_PIECES = 8
 class Runner:
     """Runs batches of the pairs in `jobs` on a client's workers, however many there are."""
 
-    def __init__(self, client: Client, jobs: Mapping[PairName, bytes], progress: Progress) -> None:
+    def __init__(
+        self, client: Client, jobs: Mapping[PairName, bytes], progress: ProgressMeter
+    ) -> None:
         self._client = client
         self._jobs = jobs
         self._progress = progress

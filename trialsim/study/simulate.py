@@ -15,8 +15,8 @@ from trialsim.engine import tasks
 from trialsim.engine.backlog import Batch
 from trialsim.engine.cluster import check_cluster, connect, local_workers
 from trialsim.engine.failures import explaining_failures
-from trialsim.engine.processes import available_cores
-from trialsim.engine.progress import Progress
+from trialsim.engine.progress import ProgressMeter
+from trialsim.engine.worker import available_cores
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
 from trialsim.methods.permission import allowed_sources, with_allowed_methods
@@ -79,7 +79,7 @@ def simulate(
     with (
         explaining_failures(path, temporary=out is None),
         claim(path, named_designs, named_scenarios, trials, seed) as folder,
-        closing(Progress(progress)) as shown,
+        closing(ProgressMeter(progress)) as shown,
     ):
         folder.repair()
         missing = folder.missing()
@@ -131,7 +131,7 @@ def _without_path(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"resample": resample})
 
 
-def _say_what_is_stored(folder: RunFolder, trials: int, left: int, progress: Progress) -> None:
+def _say_what_is_stored(folder: RunFolder, trials: int, left: int, progress: ProgressMeter) -> None:
     total = sum(folder.targets.values())
     if folder.damaged:
         progress.note(f"Replacing {folder.damaged} damaged batch file(s).")
@@ -147,7 +147,7 @@ def _run(
     missing: Mapping[PairName, Sequence[range]],
     left: int,
     client: "Client",
-    progress: Progress,
+    progress: ProgressMeter,
 ) -> None:
     from trialsim.engine.runner import Runner
 
@@ -175,7 +175,7 @@ def _run(
     progress.close()
 
 
-def _compile(designs: Sequence[Design], progress: Progress) -> None:
+def _compile(designs: Sequence[Design], progress: ProgressMeter) -> None:
     """Fill the cache here, so that the local workers only have to read it."""
     from trialsim.methods.jit import cache_folder
 

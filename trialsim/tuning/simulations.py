@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from trialsim.engine.cluster import check_cluster, connect
-from trialsim.engine.progress import Progress
+from trialsim.engine.progress import ProgressMeter
 from trialsim.errors import TrialsimWarning
 from trialsim.spec import Design, Scenario
 from trialsim.store.batches import Table, chunk_spans
@@ -64,7 +64,7 @@ class Simulations(ExitStack):
     ) -> Results:
         pairs = len(designs) * len(scenarios)
         count = f"{trials:,}" if pairs == 1 else f"{pairs:,} x {trials:,}"
-        Progress(self._progress).note(f"{step}: {count} trials")
+        ProgressMeter(self._progress).note(f"{step}: {count} trials")
         if self._client is None:
             cluster = connect(workers=self._workers, scheduler=self._scheduler)
             self._client = self.enter_context(cluster)
