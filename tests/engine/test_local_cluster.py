@@ -13,7 +13,7 @@ from tests.clusters import PACKAGE, wait_until
 from tests.study import specs
 from tests.study.specs import assert_same_results
 from trialsim import TrialsimError, load_results
-from trialsim.engine import processes as worker_processes
+from trialsim.engine import worker
 from trialsim.engine.cluster import connect, local_workers
 from trialsim.spec import save_spec
 from trialsim.store import batches
@@ -119,7 +119,7 @@ def test_an_unguarded_script_runs_once_from_a_read_only_install_with_no_cache(
 
 
 def test_workers_that_cannot_start_end_the_run_with_their_last_words(run, monkeypatch):
-    monkeypatch.setattr(worker_processes, "_PROGRAM", "raise ImportError('no such library')")
+    monkeypatch.setattr(worker, "_PROGRAM", "raise ImportError('no such library')")
     with pytest.raises(TrialsimError, match="cannot start: ImportError: no such library"):
         run(client=None, workers=1)
 
@@ -127,4 +127,4 @@ def test_workers_that_cannot_start_end_the_run_with_their_last_words(run, monkey
 def test_the_default_worker_count_respects_cpu_affinity(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 4, 5})
-    assert worker_processes.available_cores() == 3
+    assert worker.available_cores() == 3
