@@ -108,7 +108,9 @@ def test_no_module_imports_a_private_name_of_another():
             id="help",
         ),
         pytest.param(
-            "import trialsim.engine.worker, trialsim.engine.tasks, trialsim.trial",
+            "import trialsim.engine.worker, trialsim.engine.tasks, trialsim.trial\n"
+            "import trialsim.methods.fkbma.method\n"
+            "from trialsim.families import all_families; all_families()",
             "trialsim.methods.fkbma",
             {"pandas", "matplotlib", "scipy.stats"},
             id="worker",

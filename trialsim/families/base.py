@@ -114,7 +114,6 @@ class Endpoint(ABC):
         self._delay = design.outcome.delay
         self._follow_up = design.outcome.follow_up
         self._dropout = scenario.dropout
-        self.has_events = design.outcome.family.has_events
         self.has_dropout = bool(self._dropout.control or self._dropout.treated)
 
     @abstractmethod

@@ -52,8 +52,9 @@ def _look_lines(look: HeldLook) -> Iterator[tuple[str, str]]:
     for criterion in criteria_of(decision.rules, vars(decision)):
         if not math.isnan(criterion.value):
             yield criterion.label, f"{criterion.shown} ({criterion.rule})"
-    if decision.inclusion:
-        chosen = (f"{name} ({decision.inclusion[f'{name}:trt']:.2f})" for name in decision.selected)
+    if decision.inclusion or decision.selected:
+        chances = {name: decision.inclusion.get(f"{name}:trt") for name in decision.selected}
+        chosen = (name if p is None else f"{name} ({p:.2f})" for name, p in chances.items())
         yield "Selected markers", ", ".join(chosen) or "none"
     yield "Decision", decision_words(decision.reason)
 

@@ -1,9 +1,7 @@
 """The endpoint of a design's family."""
 
-from trialsim.families.base import Columns, Endpoint
+from trialsim.families.base import Endpoint
 from trialsim.spec import Design, Scenario
-
-__all__ = ["Columns", "endpoint_for"]
 
 
 def endpoint_for(design: Design, scenario: Scenario) -> Endpoint:

@@ -6,8 +6,8 @@ from math import nan, sqrt
 
 import numpy as np
 
+from trialsim.families.base import Columns
 from trialsim.trial.decision import Decision, just_above
-from trialsim.trial.endpoints import Columns
 from trialsim.trial.simulator import HeldLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
 
@@ -104,7 +104,7 @@ class Scorer:
         row.update(dict.fromkeys(self._simulator.decider.method.columns, nan))
         if self._simulator.design.accrual is not None:
             row["time"] = nan
-        if self._simulator.endpoint.has_events:
+        if self._simulator.design.outcome.family.has_events:
             row["events"] = 0
         return row
 

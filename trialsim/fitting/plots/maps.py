@@ -12,7 +12,7 @@ from trialsim.fitting.plots.panels import characters, columns_for, new_panels
 from trialsim.fitting.plots.selection import MarkerChoice, Selection
 from trialsim.fitting.printing import benefit_meaning
 from trialsim.fitting.state import State
-from trialsim.methods.fkbma import Region
+from trialsim.methods.base import Region
 from trialsim.present.figure_style import BLACK, BLUE, GREY, styled, wrap
 
 _MAP_POINTS = 61

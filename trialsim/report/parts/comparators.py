@@ -34,6 +34,8 @@ def comparators_part(subject: Subject) -> Blocks:
 
 
 def prior_part(subject: Subject) -> Blocks:
+    if not subject.design.analysis.reads("prior"):
+        return
     yield Heading("Sensitivity to the prior")
     if subject.prior_variants:
         yield Paragraph(

@@ -72,7 +72,7 @@ def choose_examples(runs: Runs, design: str) -> Iterator[tuple[str, int, str]]:
 
 def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -> Blocks:
     stored = runs.metrics(design.name, scenario)
-    names = [*_LOOK_COLUMNS, *(f"pip:{name}:trt" for name in design.markers.predictive_names)]
+    names = [*_LOOK_COLUMNS, *(f"pip:{name}:trt" for name in _selectable(design))]
     names += ["time"] * ("duration" in stored) + ["events"] * ("events" in stored)
     looks = runs.results.looks(design.name, scenario, names)
     held = looks[looks["trial"] == trial].to_dict("records")
@@ -111,7 +111,7 @@ def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Screened / randomised / analysed", " / ".join(counts)
     if "events" in look:
         yield "Events", f"{int(look['events']):,}"
-    if design.markers.predictive_names:
+    if _selectable(design):
         yield "Selected markers (probability)", _selected(design, look)
     mean, *limits = (look[f"delta_{name}"] for name in ("mean", "lower", "upper"))
     estimated = not math.isnan(mean)
@@ -127,6 +127,11 @@ def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for criterion in criteria_of(rules, look):
         yield criterion.title, criterion.shown
     yield "Decision", decision_words(look["decision"])
+
+
+def _selectable(design: Design) -> tuple[str, ...]:
+    """The markers whose inclusion probabilities the looks hold."""
+    return design.markers.predictive_names if design.analysis.reads("pip_cutoff") else ()
 
 
 def _selected(design: Design, look: dict[str, Any]) -> str:
