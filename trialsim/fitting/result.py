@@ -332,5 +332,8 @@ class Fit:
 
 
 def load_fit(path: PathLike) -> Fit:
-    """Open a file written by `Fit.save`, or a folder written by `trialsim fit --out`."""
+    """Open a file written by `Fit.save`, or a folder written by `trialsim fit --out`.
+
+    >>> trialsim.load_fit("fit.npz").summary()
+    """
     return Fit(storage.read(Path(path)))

@@ -170,6 +170,9 @@ def compare(
     """Compare the designs in a results folder with `reference`, by default the first.
 
     With `out`, the tables are written to that folder as CSV files and the figures as PNG files.
+
+    >>> comparison = trialsim.compare("runs/final", reference="study-1-all-comers")
+    >>> comparison.differences
     """
     runs = Runs(results_or_path)
     if reference is None:

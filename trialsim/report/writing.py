@@ -53,6 +53,8 @@ def write_report(
     by default the calibrated one, or else the first. `calibration` may be a search's folder too;
     without it, one is sought in the folder and its subfolders. A part whose runs are missing says
     which command supplies it.
+
+    >>> trialsim.write_report("runs/final", "report.docx", title="Simulation report")
     """
     path = Path(out)
     suffix = path.suffix.lower()

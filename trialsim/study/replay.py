@@ -85,6 +85,9 @@ def replay(
 
     `design` and `scenario` are names, which may be left out where the folder has only one. With
     `out`, the design and each look's patients are written there, ready for `interim`.
+
+    >>> trial = trialsim.replay("runs/first", scenario="I-4", trial=3)
+    >>> trial.looks
     """
     folder = results.path if isinstance(results, Results) else Path(results)
     manifest = Manifest.read(folder)

@@ -62,6 +62,10 @@ def simulate(
     numbers are the same in every case. `progress=False` keeps standard error silent.
 
     A design's own `analysis.method`, as module:object, runs only if `allow_methods` lists it.
+
+    >>> design = "designs/study-1/default-prior.yaml"
+    >>> results = trialsim.simulate(design, "scenarios/study-1", trials=1000, seed=1)
+    >>> results.summary()
     """
     trials = check_whole_number("trials", trials, 1, limits.TRIALS)
     seed = check_seed(seed)
