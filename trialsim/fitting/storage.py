@@ -15,8 +15,9 @@ import numpy as np
 
 from trialsim import limits
 from trialsim.errors import InputError
-from trialsim.files import LITTER, PARTIAL_SUFFIX, atomic_path, check_format, read_json, write_json
+from trialsim.files import atomic_path, check_format, read_json, write_json
 from trialsim.fitting.state import LeftOut, Settings, State
+from trialsim.folders import is_owned
 from trialsim.methods.fkbma import Observations, Posterior
 
 FORMAT = "trialsim fit"
@@ -66,15 +67,7 @@ def write(state: State, path: Path, overwrite: bool = False) -> None:
 
 def check_folder(folder: Path) -> None:
     """Refuse a path that holds anything but a fit, before time is spent on fitting."""
-    if not folder.exists() or (folder / _MANIFEST).is_file():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder}: is a file; choose a new or empty folder")
-    for entry in sorted(folder.iterdir()):
-        if entry.name not in LITTER and entry.suffix != PARTIAL_SUFFIX:
-            raise InputError(
-                f"{folder}: holds other files, such as {entry.name}; choose a new or empty folder"
-            )
+    is_owned(folder / _MANIFEST, "fit")
 
 
 def start_folder(folder: Path, state: State, alpha: float, margin: float) -> None:
