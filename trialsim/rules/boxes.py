@@ -27,18 +27,18 @@ def best_boxes(
     rows = np.random.default_rng(0).permutation(len(x))[:_MOST_PATIENTS]
     rows = rows[share[rows] > 0]
     x, inside, share = x[rows], inside[rows], share[rows]
-    search = _Search(axes, x, inside, share / share.sum())
+    search = _BoxSearch(axes, x, inside, share / share.sum())
     boxes = search.grow([])
     inner, outer = share[inside].sum(), share[~inside].sum()
     if inner > outer > 0:
         # When most are inside, one box takes everyone; start again with both sides weighed alike.
-        cautious = _Search(axes, x, inside, share / np.where(inside, inner, outer) / 2)
+        cautious = _BoxSearch(axes, x, inside, share / np.where(inside, inner, outer) / 2)
         boxes = max(boxes, search.grow(search.polish(cautious.grow([]))), key=search.total)
     boxes.sort(key=lambda box: -search.passes(box).sum())
     return _merged([search.clause(box) for box in boxes])
 
 
-class _Search:
+class _BoxSearch:
     def __init__(
         self, axes: Sequence[Axis], x: np.ndarray, inside: np.ndarray, share: np.ndarray
     ) -> None:

@@ -29,7 +29,7 @@ def exact_clauses(
     """The region as clauses, or None if that needs two continuous markers or too many lines."""
     if not axes:
         return [Clause({}, {})] if inside[0] else []
-    search = _Search(contains, axes, x, inside)
+    search = _ExactSearch(contains, axes, x, inside)
     needed: list[int] = []
     while True:
         clauses = search.tabulate(needed)
@@ -51,7 +51,7 @@ def exact_clauses(
     return clauses if len(clauses) <= MOST_LINES else None
 
 
-class _Search:
+class _ExactSearch:
     def __init__(
         self, contains: Contains, axes: Sequence[Axis], x: np.ndarray, inside: np.ndarray
     ) -> None:
