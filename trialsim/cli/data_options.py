@@ -2,10 +2,14 @@
 
 import csv
 import re
+from typing import TYPE_CHECKING
 
 import click
 
 from trialsim.cli.options import Command
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The keywords that `reading_options` adds; `read_data` takes the same ones.
 READING = ("encoding", "separator", "decimal", "sheet", "header_row")
@@ -40,6 +44,29 @@ def reading_options(command: Command) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def column_names(values: tuple[str, ...], table: "pd.DataFrame") -> list[str]:
+    """The names in lists such as age,crp. A comma that is part of a column's name stays in it."""
+    from trialsim.data.cells import folded
+
+    def joined(parts: list[str]) -> str:
+        return ",".join(folded(part) for part in parts)
+
+    headers = {joined(str(name).split(",")): str(name) for name in table.columns}
+    try:
+        rows = [[part.strip() for part in row] for row in csv.reader(values, skipinitialspace=True)]
+    except csv.Error as error:
+        raise click.UsageError("give column names separated by commas") from error
+    names = []
+    for parts in rows:
+        while parts:
+            known = [end for end in range(1, len(parts) + 1) if joined(parts[:end]) in headers]
+            # Names that are columns by themselves are read one by one.
+            end = 1 if all(joined([part]) in headers for part in parts) else max(known, default=1)
+            names.append(parts[0] if end == 1 else headers[joined(parts[:end])])
+            parts = parts[end:]
+    return [name for name in names if name]
 
 
 def _parse_levels(

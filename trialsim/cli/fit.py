@@ -1,29 +1,23 @@
 """trialsim fit"""
 
-import csv
 import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from trialsim.cli.data_options import READING, coding_options, reading_options
+from trialsim.cli.data_options import (
+    READING,
+    censor_option,
+    coding_options,
+    column_names,
+    reading_options,
+    where_option,
+)
 from trialsim.cli.options import Command, seed_option
 from trialsim.families import FAMILY_NAMES, family_named
 
 _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
-
-
-def _split_names(
-    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
-) -> list[str] | None:
-    if not values:
-        return None
-    try:
-        rows = list(csv.reader(values, skipinitialspace=True))
-    except csv.Error as error:
-        raise click.BadParameter("give column names separated by commas") from error
-    return [name.strip() for row in rows for name in row if name.strip()]
 
 
 def _split_pairs(
@@ -44,7 +38,7 @@ def _split_pairs(
 
 
 def _names_option(name: str, help: str) -> Command:
-    return click.option(name, metavar="A,B", multiple=True, callback=_split_names, help=help)
+    return click.option(name, metavar="A,B", multiple=True, help=help)
 
 
 @click.command("fit", short_help="Fit trial data and find who benefits.")
@@ -58,9 +52,12 @@ def _names_option(name: str, help: str) -> Command:
 @click.option(
     "--family",
     type=click.Choice(FAMILY_NAMES),
-    help="The kind of outcome.  [default: continuous, or survival with --event]",
+    help="The kind of outcome.  [default: continuous, or survival with --event or --censor]",
 )
 @click.option("--event", metavar="COLUMN", help="For survival: 1 for an event, 0 if censored.")
+@censor_option
+@click.option("--id", metavar="COLUMN", help="The patients' ids; a second row for one is an error.")
+@where_option
 @click.option(
     "--better",
     type=click.Choice(["higher", "lower", "longer", "shorter"]),
@@ -107,7 +104,8 @@ def command(
 ) -> None:
     """Fit the model to the patients in DATA, and say who is expected to benefit.
 
-    DATA is a CSV, TSV, Excel, Parquet or SAS XPT file with one row for each patient.
+    DATA is a CSV, Excel, Parquet, SAS, SPSS, Stata, R or Dataset-JSON file. It has one row for
+    each patient, or --where chooses one.
     """
     from trialsim.checks import check_number, check_probability
     from trialsim.data.tables import read_data
@@ -120,11 +118,16 @@ def command(
     if preset is not None and options["prior"].setdefault("preset", preset) != preset:
         raise click.UsageError("--preset and --prior name different presets")
     family = options["family"]
-    if family and options["event"] is not None and not family_named(family).censored:
-        raise click.UsageError(f"only a survival outcome has --event, and --family is {family}")
+    for flag in ("event", "censor"):
+        if family and options[flag] is not None and not family_named(family).censored:
+            raise click.UsageError(
+                f"only a survival outcome has --{flag}, and --family is {family}"
+            )
     if out is not None:
         check_folder(out)
-    table = read_data(data, **{key: options.pop(key) for key in READING})
+    table = read_data(data, id=options["id"], **{key: options.pop(key) for key in READING})
+    for key in ("continuous", "binary", "categorical", "predictive"):
+        options[key] = column_names(options[key], table) if options[key] else None
     given = {key: value for key, value in options.items() if value is not None}
     mcmc = {key: given.pop(key) for key in _CHAIN_KEYS if key in given}
     with warnings.catch_warnings():

@@ -11,6 +11,8 @@ import pandas as pd
 
 from trialsim.checks import check_choice, check_seed
 from trialsim.data.coding import code_data
+from trialsim.data.origin import source_of
+from trialsim.data.selection import select_rows
 from trialsim.data.tables import read_data
 from trialsim.errors import InputError, suggest, warn
 from trialsim.families import CENSORED_FAMILY, DEFAULT_FAMILY, FAMILY_NAMES, family_named
@@ -34,6 +36,9 @@ def fit(
     predictive: Iterable[str] | None = None,
     family: str = DEFAULT_FAMILY,
     event: str | None = None,
+    censor: str | None = None,
+    id: str | None = None,
+    where: str | None = None,
     better: str | None = None,
     control: object = None,
     treated: object = None,
@@ -56,6 +61,9 @@ def fit(
         predictive: The markers that may change the treatment effect; by default all.
         family: "continuous", "binary" (logistic) or "survival" (proportional hazards).
         event: The column that tells an event from censoring. It implies survival.
+        censor: In place of `event`, as in CDISC data: 0 is an event, and 1 or more is censored.
+        id: The patients' ids. A patient who has a second row is then an error.
+        where: Keep only these rows, as in 'PARAMCD == "OS" and ITTFL == "Y"'.
         better: "higher" or "lower"; for survival, "longer" or "shorter". The first is the
             default. It sets the direction of the subspace, never the sign of an effect.
         control: The control arm's label, where the labels leave doubt.
@@ -70,7 +78,7 @@ def fit(
     Raises:
         InputError: The data or an argument cannot be used; the message says which and why.
     """
-    family = _family(family, event)
+    family = _family(family, event, censor)
     direction = {} if better is None else {"better": better}
     outcome_spec = parse(Outcome, {"type": family, **direction}, "outcome")
     bma, mcmc = _averaging(bma, mcmc)
@@ -78,8 +86,10 @@ def fit(
     chains = parse(FitMcmc, mcmc, "mcmc")
     seed = secrets.randbits(32) if seed is None else check_seed(seed)
 
+    table = _table(data, id)
+    selected, kept = select_rows(table, where)
     coded = code_data(
-        _table(data),
+        selected,
         outcome=outcome,
         treatment=treatment,
         continuous=as_names("continuous", continuous),
@@ -87,6 +97,8 @@ def fit(
         categorical=as_names("categorical", categorical),
         family=family,
         event=event,
+        censor=censor,
+        id=id,
         control=control,
         treated=treated,
         levels=levels,
@@ -99,34 +111,38 @@ def fit(
     for name, count in Counter(term_names(settings)).items():
         if count > 1:
             raise InputError(f"{name}: a marker has the name of another's interaction; rename it")
+    for doubt in coded.doubts:
+        warn(f"{source_of(table)}: {doubt}")
     for doubt in outcome_spec.family.data_doubts(coded.outcome):
         warn(f"{outcome} {doubt}")
 
     observations = Observations(coded.markers, coded.treated, coded.outcome, coded.event)
     posterior = sample_posterior(settings.model, observations, chains, seed)
     versions = {"trialsim": __version__, "numerics": NUMERICS, "numpy": np.__version__}
-    left_out = LeftOut(coded.dropped, coded.missing, coded.other_arms)
-    state = State(settings, observations, coded.rows, left_out, posterior, versions)
+    left_out = LeftOut(
+        coded.dropped, coded.missing, coded.other_arms, where, len(table) - len(kept)
+    )
+    state = State(settings, observations, kept[coded.rows], left_out, posterior, versions)
     if problem := quick_check(state):
         warn(problem)
     return Fit(state)
 
 
-def _table(data: object) -> pd.DataFrame:
+def _table(data: object, id: str | None) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
-        return read_data(data)
+        return read_data(data, id=id)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"data: must be a pandas DataFrame or a path, not {type(data).__name__}")
     return data
 
 
-def _family(family: str, event: str | None) -> str:
+def _family(family: str, event: str | None, censor: str | None) -> str:
     check_choice("family", family, FAMILY_NAMES)
-    if event is None or family_named(family).censored:
+    if (event is None and censor is None) or family_named(family).censored:
         return family
     if family != DEFAULT_FAMILY:
         cause = f"only a survival outcome has an event column, and family is {family}"
-        raise InputError(f"event: {cause}")
+        raise InputError(f"{'censor' if event is None else 'event'}: {cause}")
     return CENSORED_FAMILY
 
 

@@ -62,7 +62,8 @@ def _model(state: State) -> Section:
 
 
 def _left_out(rows: LeftOut) -> str:
-    reasons = [f"{rows.other_arms:,} in other arms"] if rows.other_arms else []
+    reasons = [f"{rows.unselected:,} rows that do not meet {rows.where}"] if rows.where else []
+    reasons += [f"{rows.other_arms:,} in other arms"] if rows.other_arms else []
     if rows.incomplete:
         counts = ", ".join(f"{name} {count:,}" for name, count in rows.missing.items())
         reasons.append(f"{rows.incomplete:,} with missing values ({counts})")

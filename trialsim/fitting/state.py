@@ -84,6 +84,8 @@ class LeftOut:
     incomplete: int
     missing: dict[str, int]
     other_arms: int
+    where: str | None = None
+    unselected: int = 0  # rows that do not meet `where`
 
 
 @dataclass(frozen=True, eq=False)

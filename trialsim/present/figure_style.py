@@ -19,6 +19,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from trialsim.files import atomic_path
+from trialsim.present.fonts import drawable, finished
 
 # Okabe and Ito's palette, without the yellow that is lost on white paper.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -71,7 +72,10 @@ def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]
     @functools.wraps(draw)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         with mpl.rc_context(_SETTINGS):
-            return draw(*args, **kwargs)
+            drawn = draw(*args, **kwargs)
+            if isinstance(drawn, Figure):
+                finished(drawn)
+            return drawn
 
     return wrapper
 
@@ -122,7 +126,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def wrap(text: object, width: int = 30, lines: int = 3) -> str:
     """Fold a label. One that is too long loses its middle, since names often differ at the end."""
-    words = " ".join(str(text).split())
+    words = drawable(" ".join(str(text).split()))
     # "name = value" is kept on one line.
     glued = textwrap.wrap(words.replace(" = ", "\xa0=\xa0"), width)
     folded = [line.replace("\xa0", " ") for line in glued]

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
 from typing import Any, TypeVar
 
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from trialsim.present.figure_style import GREY, PAGE_WIDTH, new_figure, wrap
+from trialsim.present.fonts import finished as finished
 from trialsim.present.terminal import printable
 from trialsim.spec import Scenario
 
@@ -23,18 +21,12 @@ SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anch
 
 _LEVELS_NAMED = 8
 _SHORT_NAME = 12
-_FONT = "DejaVu Sans"
-
 T = TypeVar("T")
 
 
 def label(text: str, width: int = 30, lines: int = 2) -> str:
     """A user's text, folded. A letter that no installed font has is spelt out, not lost."""
-    return wrap(_drawable(printable(" ".join(text.split()))), width, lines)
-
-
-def _drawable(text: str) -> str:
-    return "".join(c if c.isascii() or _font_for(c) else ascii(c)[1:-1] for c in text)
+    return wrap(printable(" ".join(text.split())), width, lines)
 
 
 def labels(names: Sequence[str], width: int = 30, lines: int = 2) -> list[str]:
@@ -44,31 +36,6 @@ def labels(names: Sequence[str], width: int = 30, lines: int = 2) -> list[str]:
         label(f"{name} [{at}]", width, lines) if short.count(text) > 1 else text
         for at, (name, text) in enumerate(zip(names, short, strict=True), 1)
     ]
-
-
-@cache
-def _font_for(letter: str) -> str | None:
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda f: (f.name != _FONT, f.name))
-    for font in fonts:
-        regular = font.style == "normal" and font.weight == 400 and font.stretch == "normal"
-        # These draw a stand-in for any letter, or map letters to other symbols.
-        if regular and not font.name.startswith(("Last Resort", "STIX", "cm")):
-            try:
-                if font_manager.get_font(font.fname).get_char_index(ord(letter)):
-                    return font.name
-            except (OSError, RuntimeError):
-                continue
-    return None
-
-
-def finished(figure: Figure) -> Figure:
-    """Give each text the fonts that its letters need."""
-    for text in figure.findobj(Text):
-        if not text.get_text().isascii():
-            text.set_text(_drawable(text.get_text()))
-            needed = {_font_for(letter) or _FONT for letter in text.get_text().replace("\n", "")}
-            text.set_fontfamily([_FONT, *sorted(needed - {_FONT})])
-    return figure
 
 
 def pages(items: Sequence[T], most: int) -> Iterator[Sequence[T]]:

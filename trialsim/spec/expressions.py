@@ -22,6 +22,14 @@ Columns = Mapping[str, Any]
 Levels = Mapping[str, tuple[str, ...]]
 _Node = np.float64 | Callable[[Columns], Any]
 
+# Other languages' names, which by spelling alone would suggest the wrong function or none.
+_KNOWN_ELSEWHERE = {
+    **dict.fromkeys(["plogis", "logistic", "sigmoid", "invlogit", "inv_logit", "ilogit"], "expit"),
+    **dict.fromkeys(["ifelse", "if_else", "ifn", "cond"], "where"),
+    "qlogis": "logit",
+    "ln": "log",
+}
+
 RESERVED = frozenset({*FUNCTIONS, "pi", "time", "treated", "trt"})
 
 _HINTS: dict[type[ast.AST], str] = {
@@ -247,7 +255,8 @@ class _Builder:
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> _Node:
         if name not in FUNCTIONS:
-            raise ValueError(f"unknown function '{shorten(name)}'; {suggest(name, FUNCTIONS)}")
+            hint = suggest(_KNOWN_ELSEWHERE.get(name.lower(), name), FUNCTIONS)
+            raise ValueError(f"unknown function '{shorten(name)}'; {hint}")
         function, count = FUNCTIONS[name]
         if len(arguments) < 2 if count is None else len(arguments) != count:
             wanted = {None: "2 or more arguments", 1: "1 argument"}.get(count, f"{count} arguments")

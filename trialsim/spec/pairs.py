@@ -9,6 +9,7 @@ from trialsim.families import all_families
 from trialsim.spec.design import Design
 from trialsim.spec.expressions import Columns
 from trialsim.spec.scenario import Scenario
+from trialsim.spec.slips import effect_slips
 
 _SAMPLE = 20_000
 
@@ -85,7 +86,8 @@ def _check_sample(design: Design, scenario: Scenario) -> None:
         if not np.isfinite(values).all():
             raise scenario.fault(f"population.{name}", "gives values too large to compute with")
     scenario.control_at(columns, n)
-    scenario.effect_at(columns, n)
+    for key, cause in effect_slips(scenario.effect, scenario.effect_at(columns, n), design.outcome):
+        scenario._doubt(key, cause)
     for arm in (0.0, 1.0):
         scenario.noise_sd_at(columns, np.full(n, arm))
     if design.accrual:

@@ -1,0 +1,85 @@
+"""Settings that are allowed, and unlikely to mean what their writer meant.
+
+Each function gives keys and causes, for warnings.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from trialsim.spec.conduct import Outcome
+from trialsim.spec.thresholds import LookRules
+
+Slips = Iterator[tuple[str, str]]
+
+# As logarithms, these would be ratios of 1.8 and 1.5, which few trials aim at or fear.
+_RATIO_AS_MARGIN, _RATIO_AS_HARM = 0.6, 0.4
+
+
+def threshold_slips(looks: Sequence[LookRules], outcome: Outcome) -> Slips:
+    searching = [look for look in looks if look.alpha is not None]
+    giving_up = [look for look in looks[:-1] if look.futility_probability not in (None, 1)]
+    if (lowest := min((look.futility_probability or 0 for look in giving_up), default=1)) < 0.5:
+        cause = (
+            f"{lowest:g} stops the trial even when benefit is more likely than not; to stop when "
+            f"the chance of benefit is under {lowest:g}, write {1 - lowest:g}"
+        )
+        yield "futility.probability", cause
+    if (widest := max((look.alpha or 0 for look in searching), default=0)) > 0.5:
+        cause = (
+            f"{widest:g} admits patients for whom benefit is less likely than not; to admit those "
+            f"whose chance of benefit is over {widest:g}, write {1 - widest:g}"
+        )
+        yield "subspace.alpha", cause
+    margins = {
+        "subspace": [look.subspace_margin for look in searching],
+        "efficacy": [look.efficacy_margin for look in looks],
+        "futility": [look.futility_margin for look in giving_up],
+    }
+    for section, values in margins.items():
+        if outcome.family.ratio and (cause := _margin_as_ratio(values, outcome)):
+            yield f"{section}.margin", cause
+    if (allowed := margins["efficacy"][-1]) < 0:
+        consequences = {
+            "subspace": "only patients who do better on treatment are in the subspace, and an "
+            "equally good treatment will mostly find none",
+            "futility": "the trial may give up on an equally good treatment",
+        }
+        for section, consequence in consequences.items():
+            if 0 in margins[section]:
+                cause = (
+                    f"is 0, though efficacy.margin is {allowed:g} as for non-inferiority, so "
+                    f"{consequence}; give {allowed:g} here too"
+                )
+                yield f"{section}.margin", cause
+
+
+def _margin_as_ratio(margins: list[float], outcome: Outcome) -> str | None:
+    margin = next((m for m in margins if m >= _RATIO_AS_MARGIN or m <= -1), None)
+    if margin is None:
+        return None
+    words, ratio = outcome.family.words, abs(margin)
+    meant = math.exp(min(outcome.sign * margin, 700))
+    return (
+        f"{margin:g} is benefit in {words.units}, at which the {words.effect} is {meant:.3g}; "
+        f"if {ratio:g} is the {words.effect}, write {outcome.sign * math.log(ratio) + 0.0:.3g}"
+    )
+
+
+def effect_slips(written: str, effects: np.ndarray, outcome: Outcome) -> Slips:
+    """An effect that looks like a ratio: never negative, never logged, and extreme as it stands."""
+    if not outcome.family.ratio or re.search(r"\blog(it)?\s*\(", written) or effects.min() < 0:
+        return
+    values = np.unique(effects[effects > 0])
+    # Where a positive effect is benefit, values under 1 are ordinary.
+    least = 1 if outcome.sign > 0 else _RATIO_AS_HARM
+    if len(values) and values[0] >= least:
+        words, value = outcome.family.words, float(values[0])
+        cause = (
+            f"is in {words.units}, so {value:.3g} makes the {words.effect} "
+            f"{math.exp(min(value, 700)):.3g}; if {value:.3g} is the {words.effect}, write "
+            f"log({value:.3g})"
+        )
+        yield "effect", cause
