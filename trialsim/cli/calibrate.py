@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from trialsim.cli.options import job_options, resumable, target_options
+from trialsim.cli.options import allow_option, job_options, resumable, target_options
 from trialsim.errors import TrialsimError
 
 
@@ -26,6 +26,7 @@ from trialsim.errors import TrialsimError
     "[default: as many as the precision needs]",
 )
 @job_options
+@allow_option
 def command(design: str, nulls: tuple[str, ...], out: str, quiet: bool, **options: Any) -> None:
     """Tune a design to a type I error.
 

@@ -22,6 +22,23 @@ seed_option = click.option(
 _VALUES = "VALUES is a list, as in 0.1,0.2,0.3, or LOW:HIGH:COUNT."
 
 
+def _allow(context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> None:
+    if names:
+        from trialsim.methods.permission import allowing
+
+        context.with_resource(allowing(names))
+
+
+allow_option = click.option(
+    "--allow-method",
+    metavar="MODULE:OBJECT",
+    multiple=True,
+    expose_value=False,
+    callback=_allow,
+    help="Let a design's own analysis.method run. It is Python code: allow only what you trust.",
+)
+
+
 def cluster_options(command: Command) -> Command:
     """Add `workers` and `scheduler`."""
     workers = click.option(

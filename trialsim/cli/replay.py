@@ -2,6 +2,8 @@
 
 import click
 
+from trialsim.cli.options import allow_option
+
 
 @click.command("replay")
 @click.argument("folder", metavar="DIR")
@@ -9,6 +11,7 @@ import click
 @click.option("--scenario", metavar="NAME", help="Needed if the folder has several scenarios.")
 @click.option("--trial", metavar="I", type=int, required=True, help="The trial's number, from 0.")
 @click.option("--out", metavar="DIR", help="Write the design and each look's patients here.")
+@allow_option
 def command(
     folder: str, design: str | None, scenario: str | None, trial: int, out: str | None
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from trialsim.cli.options import job_options, resumable, target_options, vary_option
+from trialsim.cli.options import allow_option, job_options, resumable, target_options, vary_option
 from trialsim.errors import TrialsimError
 
 
@@ -57,6 +57,7 @@ from trialsim.errors import TrialsimError
     "[default: as many as the precision needs]",
 )
 @job_options
+@allow_option
 def command(design: str, out: str, quiet: bool, **options: Any) -> None:
     """Find the best design at a type I error.
 

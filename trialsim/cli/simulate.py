@@ -2,7 +2,7 @@
 
 import click
 
-from trialsim.cli.options import cluster_options, resumable, seed_option
+from trialsim.cli.options import allow_option, cluster_options, resumable, seed_option
 
 
 @click.command("simulate")
@@ -26,6 +26,7 @@ from trialsim.cli.options import cluster_options, resumable, seed_option
 @click.option("--out", metavar="DIR", required=True, help="The results folder.")
 @cluster_options
 @click.option("--quiet", is_flag=True, help="Show no progress.")
+@allow_option
 def command(
     designs: tuple[str, ...],
     scenarios: tuple[str, ...],

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from trialsim.cli.options import job_options, resumable, vary_option
+from trialsim.cli.options import allow_option, job_options, resumable, vary_option
 
 
 @click.command("sweep")
@@ -25,6 +25,7 @@ from trialsim.cli.options import job_options, resumable, vary_option
     help="Trials of each design at each value.",
 )
 @job_options
+@allow_option
 def command(scenario: tuple[str, ...], out: str, quiet: bool, **options: Any) -> None:
     """Draw power curves over a scenario's value.
 

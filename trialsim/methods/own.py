@@ -13,7 +13,7 @@ import numpy as np
 from trialsim.errors import InputError, suggest
 from trialsim.methods.base import Description, Observations
 from trialsim.methods.draws import DrawnEvidence, DrawsMethod, Fitted
-from trialsim.methods.permission import digest, importing_from_here, source_of
+from trialsim.methods.permission import digest, importing_from_here, method_file, source_of
 
 _SIGNATURES = {"fit": ("data", "rng"), "effect": ("model", "markers"), "selected": ("model",)}
 _OPTIONAL = ("selected",)
@@ -37,7 +37,7 @@ class OwnMethod(DrawsMethod):
         return Description(
             model=f"The analysis is the method {self.design.analysis.method}, which is not part of "
             "trialsim. It gives draws of each patient's treatment effect, and every probability is "
-            "a share of those draws. Its source is in the appendix."
+            "a share of those draws. The appendix gives its source, once it has been simulated."
         )
 
     def fit(self, data: Observations, rng: np.random.Generator) -> DrawnEvidence:
@@ -112,7 +112,7 @@ class OwnMethod(DrawsMethod):
 
     @cached_property
     def _file(self) -> str:
-        return self.design.analysis.method.partition(":")[0].replace(".", "/") + ".py"
+        return method_file(self.design.analysis.method)
 
     @cached_property
     def _functions(self) -> dict[str, Callable[..., Any]]:

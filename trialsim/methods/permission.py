@@ -39,6 +39,10 @@ def source_of(design: Design) -> str | None:
     return allowed_sources().get(name)
 
 
+def method_file(name: str) -> str:
+    return name.partition(":")[0].replace(".", "/") + ".py"
+
+
 def digest(source: str) -> str:
     return hashlib.sha256(source.encode()).hexdigest()
 
@@ -105,10 +109,8 @@ def _read(name: str) -> str:
     except ImportError:
         found = None
     if found is None or not (found.origin or "").endswith(".py"):
-        raise InputError(
-            f"{_FLAG}: there is no {module.replace('.', '/')}.py in the working folder or on "
-            "Python's path"
-        )
+        cause = f"there is no {method_file(name)} in the working folder or on Python's path"
+        raise InputError(f"{_FLAG}: {cause}")
     try:
         # This reads its coding line, and gives every system the same line endings.
         return importlib.util.decode_source(Path(str(found.origin)).read_bytes())

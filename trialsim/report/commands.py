@@ -8,6 +8,7 @@ from operator import itemgetter
 from trialsim.report import spec_files
 from trialsim.report.calibrations import CALIBRATION_FILE
 from trialsim.report.subject import Subject
+from trialsim.spec import Design
 from trialsim.tuning.calibrate import Calibration
 from trialsim.tuning.search import search_words
 
@@ -18,6 +19,12 @@ _USUAL_TARGET = 0.025
 def command(*words: object) -> str:
     """Quoted for a POSIX shell on every system, so that the page is the same on all."""
     return shlex.join(["trialsim", *map(str, words)])
+
+
+def allowing(designs: Iterable[Design]) -> list[str]:
+    """The flags that let these designs' own methods run."""
+    own = dict.fromkeys(design.analysis.method for design in designs if design.analysis.is_own)
+    return repeated("--allow-method", own)
 
 
 def repeated(option: str, values: Iterable[str]) -> list[str]:
@@ -56,9 +63,12 @@ def calibrating_commands(subject: Subject, nulls: Sequence[str]) -> list[str]:
     out = f"{results_folder(subject)}/{free}"
     design = subject.design_files[subject.design.name]
     options = "--target", _USUAL_TARGET, "--seed", subject.seed, "--out", out
+
     new_nulls = [null for null in nulls if null not in subject.scenario_files.values()]
     return [
-        command("calibrate", design, *repeated("--null", nulls), *options),
+        command(
+            "calibrate", design, *repeated("--null", nulls), *options, *allowing([subject.design])
+        ),
         adding_command(subject, f"{out}/design.yaml", *new_nulls),
     ]
 
@@ -71,6 +81,7 @@ def reproducing_commands(subject: Subject, report_file: str, title: str | None) 
         words = search_words(
             search, f"{inputs}/design.yaml", [f"{inputs}/nulls"], [f"{inputs}/alternatives"]
         )
+        words += allowing([subject.design])
         commands.append(command(*words, "--out", f"{folder}/search" if subject.runs else folder))
     elif calibration := subject.calibration:
         design, _ = calibration_files(calibration)
@@ -78,7 +89,7 @@ def reproducing_commands(subject: Subject, report_file: str, title: str | None) 
         for option in ("parameter", "shape", "target", "precision", "criterion", "trials", "seed"):
             words += [f"--{option}", getattr(calibration, option)]
         out = f"{folder}/calibration" if subject.runs else folder
-        commands.append(command(*words, "--out", out))
+        commands.append(command(*words, *allowing([calibration.original]), "--out", out))
     words = ["report", folder, f"--design={subject.design.name}", "--out", report_file]
     if title is not None:
         words.append(f"--title={title}")
@@ -95,7 +106,13 @@ def simulate_command(
     subject: Subject, designs: Sequence[str], scenarios: Sequence[str], trials: int
 ) -> str:
     options = "--trials", trials, "--seed", subject.seed, "--out", results_folder(subject)
-    return command("simulate", *designs, *repeated("--scenario", scenarios), *options)
+    return command(
+        "simulate",
+        *designs,
+        *repeated("--scenario", scenarios),
+        *options,
+        *allowing(subject.all_designs.values()),
+    )
 
 
 def adding_command(subject: Subject, design: str, *new_scenarios: str) -> str:

@@ -1,6 +1,6 @@
 """Tuning a design so that its worst type I error over the nulls meets a target."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ import pandas as pd
 from trialsim.checks import check_choice, check_seed
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_csv
+from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import command_line
 from trialsim.spec import Design, Scenario, parse, save_spec, value_at, with_values
 from trialsim.study import intervals
@@ -157,6 +158,7 @@ def _files(calibration: Calibration) -> Writers:
     return files
 
 
+@with_allowed_methods
 def calibrate(
     design: Design | PathLike,
     nulls: Scenarios,
@@ -173,6 +175,7 @@ def calibrate(
     scheduler: str | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Calibration:
     """Tune `parameter` for a type I error of at most `target` under every null, and confirm it.
 

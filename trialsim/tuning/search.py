@@ -1,6 +1,6 @@
 """Choosing the best of many designs, all held to the same type I error."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from trialsim import limits
 from trialsim.checks import check_between, check_choice, check_seed, check_whole_number
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_csv
+from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, parse, save_spec
 from trialsim.tuning.calibrate import Calibration
@@ -249,6 +250,7 @@ def _files(search: Search) -> Writers:
     return files
 
 
+@with_allowed_methods
 def search(
     design: Design | PathLike,
     nulls: Scenarios,
@@ -271,6 +273,7 @@ def search(
     scheduler: str | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Search:
     """Try every combination of the values in `vary`, and calibrate the best design.
 

@@ -1,6 +1,6 @@
 """Power curves: designs under one scenario, as one of its values changes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,6 +12,7 @@ from trialsim import limits
 from trialsim.checks import check_seed, check_whole_number
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_csv
+from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
 from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
@@ -133,6 +134,7 @@ class Sweep:
         return f"<Sweep of {self.key} over {len(self.values):,} values>"
 
 
+@with_allowed_methods
 def sweep(
     designs: Designs,
     scenario: Scenario | PathLike,
@@ -145,6 +147,7 @@ def sweep(
     scheduler: str | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Sweep:
     """Simulate the designs at each value of one key of a scenario, on common random numbers.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from trialsim.present.look import criteria_of, decision_words
 from trialsim.present.wording import ABSENT, listed, rounded, with_limits
-from trialsim.report.commands import command, results_folder
+from trialsim.report.commands import allowing, command, results_folder
 from trialsim.report.document import Code, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
 from trialsim.report.runs import Runs
@@ -48,7 +48,7 @@ def examples_part(subject: Subject) -> Blocks:
     scenario, trial, _ = chosen[0]
     yield Paragraph("Any trial can be run again, with its patients:")
     options = f"--design={design.name}", f"--scenario={scenario}", "--trial", trial
-    yield Code(command("replay", results_folder(subject), *options))
+    yield Code(command("replay", results_folder(subject), *options, *allowing([design])))
 
 
 def choose_examples(runs: Runs, design: str) -> Iterator[tuple[str, int, str]]:

@@ -1,5 +1,6 @@
 """Seeds, versions and commands, and the appendix of specs that the commands read."""
 
+from trialsim.methods.permission import method_file
 from trialsim.present.wording import ABSENT, counted, listed, span
 from trialsim.report import spec_files
 from trialsim.report.commands import calibration_files, reproducing_commands
@@ -55,6 +56,11 @@ def appendix_part(subject: Subject) -> Blocks:
     yield Heading("Designs", 2)
     for name, file in subject.design_files.items():
         yield spec_listing(subject.all_designs[name], file)
+    sources = subject.runs.results.manifest.get("methods", {}) if subject.runs else {}
+    if sources:
+        yield Heading("Methods that are not part of trialsim", 2)
+    for file, source in {method_file(name): text for name, text in sources.items()}.items():
+        yield Code(source, file)
     yield Heading("Scenarios", 2)
     for name, file in subject.scenario_files.items():
         yield from _scenario(subject.all_scenarios[name], file)
