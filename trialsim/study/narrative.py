@@ -9,7 +9,7 @@ from trialsim.present.look import criteria_of, decision_words
 from trialsim.present.terminal import WIDTH
 from trialsim.present.wording import with_limits
 from trialsim.spec import Design, Scenario
-from trialsim.trial import HeldLook, Trial
+from trialsim.trial import SimulatedLook, Trial
 
 _LABEL_WIDTH = 22
 
@@ -41,7 +41,7 @@ def _block(heading: str, lines: Iterator[tuple[str, str]]) -> str:
     return "\n".join([heading, *wrapped])
 
 
-def _look_lines(look: HeldLook) -> Iterator[tuple[str, str]]:
+def _look_lines(look: SimulatedLook) -> Iterator[tuple[str, str]]:
     decision = look.decision
     counts = f"{look.data.known.sum():,} analysed, {len(look.rows):,} enrolled"
     events = "" if look.events is None else f", {look.events:,} events"

@@ -11,7 +11,7 @@ from trialsim.errors import InputError
 from trialsim.files import atomic_path, write_csv
 from trialsim.present.terminal import command_line
 from trialsim.spec import Design, save_spec
-from trialsim.trial import HeldLook, Trial
+from trialsim.trial import SimulatedLook, Trial
 
 _DESIGN_FILE = "design.yaml"
 
@@ -30,7 +30,7 @@ class PatientFiles:
                 name += "_"
             self._names[role] = name
 
-    def table(self, look: HeldLook) -> pd.DataFrame:
+    def table(self, look: SimulatedLook) -> pd.DataFrame:
         data, names, measured = look.data, self._names, look.columns
         outcome = np.where(data.known, data.outcome, np.nan)
         columns = {

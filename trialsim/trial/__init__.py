@@ -3,13 +3,13 @@
 from trialsim.trial.batch import TrialFailure, run_batch
 from trialsim.trial.decision import Decision, LookData, decide
 from trialsim.trial.eligibility import Eligibility
-from trialsim.trial.simulator import HeldLook, Simulator, Trial
+from trialsim.trial.simulator import SimulatedLook, Simulator, Trial
 
 __all__ = [
     "Decision",
     "Eligibility",
-    "HeldLook",
     "LookData",
+    "SimulatedLook",
     "Simulator",
     "Trial",
     "TrialFailure",

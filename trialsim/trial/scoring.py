@@ -8,7 +8,7 @@ import numpy as np
 
 from trialsim.families.base import Columns
 from trialsim.trial.decision import Decision, just_above
-from trialsim.trial.simulator import HeldLook, Simulator, Trial
+from trialsim.trial.simulator import SimulatedLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
 
 FRESH_PATIENTS = 1_000
@@ -63,7 +63,7 @@ class Scorer:
             inside = region.contains(population.matrix(measured, n))
         return FreshPatients(truth, benefit, benefit > self._least_benefit(trial), inside)
 
-    def look_row(self, trial: Trial, look: HeldLook) -> Row:
+    def look_row(self, trial: Trial, look: SimulatedLook) -> Row:
         decision, delta = look.decision, look.decision.delta
         lower, upper = (nan, nan) if delta is None else delta.interval()
         row = self.blank_look.copy()

@@ -34,7 +34,7 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
-class HeldLook(Progress):
+class SimulatedLook(Progress):
     """A look that a trial held: what it saw, and what it decided."""
 
     index: int  # in the design's schedule, from 0
@@ -55,7 +55,7 @@ class Trial:
 
     index: int
     analysis_seed: int
-    looks: tuple[HeldLook, ...]
+    looks: tuple[SimulatedLook, ...]
     stop_reason: str
     end: Progress
     success_ignoring_futility: bool  # differs from success only under non-binding futility
@@ -92,17 +92,21 @@ class Simulator:
             index=index,
             analysis_seed=streams.analysis_seed,
             looks=tuple(looks),
-            stop_reason=end.decision.reason if isinstance(end, HeldLook) else "screening_limit",
+            stop_reason=end.decision.reason
+            if isinstance(end, SimulatedLook)
+            else "screening_limit",
             end=end,
             success_ignoring_futility=success_ignoring_futility,
             streams=streams,
             candidates=candidates,
         )
 
-    def _hold_looks(self, candidates: Candidates, seed: int) -> tuple[list[HeldLook], Progress]:
+    def _hold_looks(
+        self, candidates: Candidates, seed: int
+    ) -> tuple[list[SimulatedLook], Progress]:
         """Run to a binding stop. What follows a non-binding one is cut off afterwards."""
         enrolment = self._start_enrolment(candidates)
-        looks: list[HeldLook] = []
+        looks: list[SimulatedLook] = []
         history: tuple[Eligibility, ...] = (Eligibility(),)
         admitted = [np.empty(0, dtype=bool)]
         stage, share = np.empty(0, dtype=np.intp), 1.0
@@ -119,7 +123,7 @@ class Simulator:
             data = self._clinic.visible(enrolment.roster, stage, enrolment.date)
             decision = self.decider.decide(index, data, history, seed, admitted)
             looks.append(
-                HeldLook(
+                SimulatedLook(
                     **vars(progress),
                     index=index,
                     data=data,
