@@ -1,9 +1,12 @@
 """Running one simulated trial again, to see it look by look and to write out its patients."""
 
-from collections.abc import Iterable
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,14 +14,18 @@ from trialsim.checks import check_whole_number
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
 from trialsim.methods.permission import source_of, with_allowed_methods
+from trialsim.present.look import criteria_of, decision_words
+from trialsim.present.terminal import WIDTH
+from trialsim.present.wording import with_limits
 from trialsim.spec import Design, Scenario
 from trialsim.store.batches import TABLES, Checkpoints, Tables, difference, select
 from trialsim.store.manifest import Manifest, Pair
 from trialsim.store.parquet import open_table
-from trialsim.study.narrative import narrate
 from trialsim.study.patients import PatientFiles
 from trialsim.study.results import Results, matching_pairs
-from trialsim.trial import Simulator, run_batch
+from trialsim.trial import SimulatedLook, Simulator, Trial, run_batch
+
+_LABEL_WIDTH = 22
 
 
 class Replay:
@@ -131,3 +138,58 @@ def _stored_trial(folder: Path, manifest: Manifest, pair: Pair, trial: int) -> T
         return tables
     store = Checkpoints(folder, manifest.stamp(pair))
     return next((select(store.read(held), span) for held in store.spans if trial in held), None)
+
+
+def narrate(
+    design: Design, scenario: Scenario, seed: int, trial: Trial, row: Mapping[str, Any]
+) -> str:
+    """`row` is the trial's row of the trials table."""
+    title = f"Trial {trial.index} of design {design.name} under scenario {scenario.name}"
+    blocks = [textwrap.fill(f"{title}, seed {seed}", WIDTH)]
+    for look in trial.looks:
+        when = "" if look.time is None else f", at time {look.time:.4g}"
+        heading = f"Look {look.index + 1} of {len(design.schedule)}{when}"
+        blocks.append(_block(heading, _look_lines(look)))
+    blocks.append(_block(f"Result: {trial.stop_reason}", _result_lines(row)))
+    return "\n\n".join(blocks)
+
+
+def _block(heading: str, lines: Iterator[tuple[str, str]]) -> str:
+    wrapped = (
+        textwrap.fill(
+            text,
+            WIDTH,
+            initial_indent=f"  {label} ".ljust(_LABEL_WIDTH),
+            subsequent_indent=" " * _LABEL_WIDTH,
+        )
+        for label, text in lines
+    )
+    return "\n".join([heading, *wrapped])
+
+
+def _look_lines(look: SimulatedLook) -> Iterator[tuple[str, str]]:
+    decision = look.decision
+    counts = f"{look.data.known.sum():,} analysed, {len(look.rows):,} enrolled"
+    events = "" if look.events is None else f", {look.events:,} events"
+    yield "Patients", f"{counts}, {look.screened:,} screened{events}"
+    if decision.delta is not None:
+        middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
+        yield "Delta", f"{middle} (95% interval {limits})"
+    for criterion in criteria_of(decision.rules, vars(decision)):
+        if not math.isnan(criterion.value):
+            yield criterion.label, f"{criterion.shown} ({criterion.rule})"
+    if decision.inclusion or decision.selected:
+        chances = {name: decision.inclusion.get(f"{name}:trt") for name in decision.selected}
+        chosen = (name if p is None else f"{name} ({p:.2f})" for name, p in chances.items())
+        yield "Selected markers", ", ".join(chosen) or "none"
+    yield "Decision", decision_words(decision.reason)
+
+
+def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Patients", f"{row['sample_size']:,} randomised, {row['screened']:,} screened"
+    if not math.isnan(row["true_delta"]):
+        claim = " (so the claim is false)" if row["false_claim"] else ""
+        yield "True Delta", f"{row['true_delta']:.4g}{claim}"
+    if not math.isnan(row["accuracy"]):
+        yield "Accuracy", f"{row['accuracy']:.3f}"
+    yield "Correct markers", "yes" if row["correct_markers"] else "no"
