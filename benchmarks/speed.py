@@ -21,7 +21,7 @@ import trialsim
 from trialsim.fitting.diagnostics import diagnose
 from trialsim.spec import Design, Scenario, with_values
 from trialsim.trial import Simulator, run_batch
-from trialsim.trial.profile import PROFILED_TRIALS
+from trialsim.trial.scoring import PROFILED_TRIALS
 
 STUDY_1 = shipped_design("study-1/default-prior")
 CHAINS = 4

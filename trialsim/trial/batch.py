@@ -8,8 +8,7 @@ import numpy as np
 from trialsim.errors import InputError, TrialsimError
 from trialsim.methods.permission import source_of
 from trialsim.spec import Design, Scenario, fingerprint
-from trialsim.trial.profile import PROFILED_TRIALS, Profiler
-from trialsim.trial.scoring import Row, Scorer
+from trialsim.trial.scoring import PROFILED_TRIALS, Profiler, Row, Scorer
 from trialsim.trial.simulator import Simulator
 
 Table = dict[str, np.ndarray]

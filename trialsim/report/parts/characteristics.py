@@ -31,7 +31,7 @@ from trialsim.study import intervals
 from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
 from trialsim.study.nulls import null_margin
-from trialsim.trial.profile import PROFILED_TRIALS
+from trialsim.trial.scoring import PROFILED_TRIALS
 
 
 def characteristics_part(subject: Subject) -> Blocks:
