@@ -16,8 +16,7 @@ from trialsim.trial.enrolment import (
     InstantEnrolment,
     StageEnd,
 )
-from trialsim.trial.randomisation import Allocator
-from trialsim.trial.roster import Clinic
+from trialsim.trial.roster import Allocator, Clinic
 from trialsim.trial.streams import Streams
 
 
