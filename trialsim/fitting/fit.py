@@ -77,6 +77,9 @@ def fit(
 
     Raises:
         InputError: The data or an argument cannot be used; the message says which and why.
+
+    >>> fit = trialsim.fit("trial.csv", outcome="Y", treatment="trt", continuous=["age"], seed=1)
+    >>> print(fit.effective_subspace(alpha=0.1))
     """
     family = _family(family, event, censor)
     direction = {} if better is None else {"better": better}
