@@ -10,7 +10,6 @@ import trialsim
 from tests.interims.trials import design, hold, patients
 from trialsim import InputError, TrialsimWarning
 from trialsim.interims.result import held_look
-from trialsim.interims.screening import _bound
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prob_benefit is a lower bound")
 
@@ -69,7 +68,7 @@ def test_bounds_hold_for_every_value_of_an_unknown_marker():
     exact = region.probability(grid)
     assert np.ptp(exact) > 0.1
     for unknown in ([0], [1], [0, 1]):
-        low, high = (_bound(region, unknown, end).probability(grid) for end in (np.min, np.max))
+        low, high = (region.bounded(unknown, end).probability(grid) for end in (False, True))
         assert (low <= exact + 1e-6).all() and (exact <= high + 1e-6).all()
 
 

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from trialsim.cli.data_options import READING, coding_options, reading_options
+from trialsim.cli.data_options import (
+    READING,
+    censor_option,
+    coding_options,
+    reading_options,
+    where_option,
+)
 from trialsim.cli.options import seed_option
 
 _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
@@ -24,8 +30,12 @@ _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
 )
 @click.option("--treatment", default="trt", show_default=True, metavar="COLUMN", help="The arm.")
 @click.option("--event", metavar="COLUMN", help="For survival: 1 for an event, 0 if censored.")
+@censor_option
+@where_option
 @click.option("--previous", metavar="FILE", help="The record of the last look that was held.")
 @click.option("--first", is_flag=True, help="None of the earlier looks was held.")
+@click.option("--amend", metavar="REASON", help="DESIGN is an amendment of the record's, and why.")
+@click.option("--overrun", is_flag=True, help="Analyse what came after the stop in --previous.")
 @click.option("--id", metavar="COLUMN", help="Identifies each patient from look to look.")
 @click.option("--stage", metavar="COLUMN", help="1 if enrolled before look 1, then 2, and so on.")
 @click.option("--pending", is_flag=True, help="Blank outcomes are still to come, or were lost.")

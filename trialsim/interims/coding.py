@@ -1,19 +1,21 @@
 """A trial's table as its design sees it, coded as it was at the look before."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from trialsim.data.cells import label_of, quoted
+from trialsim.data.cells import folded, label_of, plain_number, quoted
 from trialsim.data.coding import CodedData, Coding, code_data
 from trialsim.data.columns import Column, place_of
-from trialsim.data.levels import UNSEEN, find_label, merge_spellings
+from trialsim.data.levels import BLANK, UNSEEN, find_label, merge_spellings, no_yes
 from trialsim.data.origin import source_of
 from trialsim.errors import InputError
+from trialsim.interims.amendments import AMEND
 from trialsim.spec import Design
 
 
@@ -24,6 +26,8 @@ class Request:
     outcome: str
     treatment: str
     event: str | None
+    censor: str | None
+    id: str | None
     control: Any
     treated: Any
     levels: Mapping[str, Sequence[Any]] | None
@@ -37,11 +41,11 @@ def code_patients(
     """The coded measured columns, and the design's marker matrix with derived markers in it."""
     markers = design.markers
     given = _given_levels(frame, request, markers.inputs)
-    settled = _settled_levels(design, request, earlier)
+    settled = _settled_levels(design, frame, request, earlier)
     levels = {name: list(labels) for name, labels in given.items()}
     for name, labels in settled.items():
         if name in given:
-            _check_same_codes(Column(frame, name), given[name], labels)
+            _check_same_codes(Column(frame, name), given[name], labels, earlier is not None)
         else:
             levels[name] = _levels_in_force(Column(frame, name), labels)
     control, treated = _arms(frame, request, levels.pop(request.treatment, None), earlier)
@@ -51,7 +55,7 @@ def code_patients(
     labelled = [
         n for n in markers.inputs if n in levels and n not in (*binary, *markers.continuous)
     ]
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _way_on_for_new_levels(design, earlier):
         # A design's binary marker cannot become categorical: that is refused below.
         warnings.filterwarnings("ignore", ".*is listed as binary but has")
         coded = code_data(
@@ -63,6 +67,8 @@ def code_patients(
             categorical=labelled,
             family=design.outcome.type,
             event=request.event,
+            censor=request.censor,
+            id=request.id,
             control=control,
             treated=treated,
             levels=levels,
@@ -87,6 +93,37 @@ def code_patients(
         return coded, markers.matrix(columns, len(coded.rows))
     except InputError as error:
         raise InputError(f"{source_of(frame)}: {error}") from error
+
+
+def recoded_columns(now: Coding, earlier: Coding, request: Request) -> list[str]:
+    """The columns in which a label has another code than before, so that the record must agree."""
+    then = {marker.name: marker.levels for marker in earlier.markers}
+    codings = [(marker.name, marker.levels, then[marker.name]) for marker in now.markers]
+    codings.append((now.event or now.outcome, now.outcome_levels, earlier.outcome_levels))
+    codings.append((now.treatment, now.arms, earlier.arms))
+    recoded = [name for name, new, old in codings if new and old and _moved(new, old)]
+    # From 1 and 2 to 0 and 1, the label that stays need not be the arm that it was.
+    numbered = all(plain_number(arm) is not None for arm in now.arms)
+    listed = folded(now.treatment) in {folded(str(name)) for name in request.levels or ()}
+    stated = listed or request.control is not None or request.treated is not None
+    if numbered and not stated and sum(find_label(a, earlier.arms) is None for a in now.arms) == 1:
+        recoded.append(now.treatment)
+    return recoded
+
+
+@contextmanager
+def _way_on_for_new_levels(design: Design, earlier: Coding | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        text = str(error)
+        names = [name for name in design.markers.categorical if f"column '{name}'" in text]
+        if not names or "is not one of its levels" not in text:
+            raise
+        raise InputError(
+            f"{text}; if it is a new level, list it last under markers.categorical.{names[0]} in "
+            "the design" + f", and record the amendment with {AMEND}" * (earlier is not None)
+        ) from error
 
 
 def with_second_level(column: Column, levels: Sequence[str]) -> list[str]:
@@ -117,17 +154,28 @@ def _given_levels(
 
 
 def _settled_levels(
-    design: Design, request: Request, earlier: Coding | None
+    design: Design, frame: pd.DataFrame, request: Request, earlier: Coding | None
 ) -> dict[str, Sequence[str]]:
     """The levels that the design or an earlier look has fixed."""
-    markers = design.markers
-    settled: dict[str, Sequence[str]] = dict(markers.categorical)
-    if earlier is not None:
-        settled |= {marker.name: marker.levels for marker in earlier.markers if marker.levels}
-        flag = request.event if design.outcome.family.censored else request.outcome
-        if earlier.outcome_levels and flag is not None:
-            settled[flag] = earlier.outcome_levels
+    settled: dict[str, Sequence[str]] = dict(design.markers.categorical)
+    if earlier is None:
+        return settled
+    for marker in earlier.markers:
+        if marker.levels:
+            added = settled.get(marker.name, ())[len(marker.levels) :]
+            settled[marker.name] = (*marker.levels, *added)
+    flag = request.event if design.outcome.family.censored else request.outcome
+    if earlier.outcome_levels and flag is not None and _same_flag(Column(frame, flag), earlier):
+        settled[flag] = earlier.outcome_levels
     return settled
+
+
+def _same_flag(column: Column, earlier: Coding) -> bool:
+    """Another column of 0 and 1 may mean the reverse, so it is read as at a first look."""
+    names = merge_spellings(column.labels()).names
+    if earlier.censor or (len(names) == 2 and BLANK in (earlier.outcome_levels or ())):
+        return False
+    return folded(column.name) == folded(earlier.event or earlier.outcome) or not no_yes(names)
 
 
 def _levels_in_force(column: Column, settled: Sequence[str]) -> list[str]:
@@ -141,10 +189,15 @@ def _levels_in_force(column: Column, settled: Sequence[str]) -> list[str]:
     return levels
 
 
-def _check_same_codes(column: Column, given: Sequence[str], settled: Sequence[str]) -> None:
-    """Labels may be renamed, but a rule that was stored by code must keep its meaning."""
-    moved = any(find_label(label, settled) not in (None, code) for code, label in enumerate(given))
-    if moved or len(given) != len(settled):
+def _moved(given: Sequence[str], settled: Sequence[str]) -> bool:
+    return any(find_label(label, settled) not in (None, code) for code, label in enumerate(given))
+
+
+def _check_same_codes(
+    column: Column, given: Sequence[str], settled: Sequence[str], has_record: bool
+) -> None:
+    """Labels may be renamed, but only a record can show that a label now means another level."""
+    if len(given) != len(settled) or (_moved(given, settled) and not has_record):
         raise column.error(
             f"is given the coding {quoted(given)}, but the design or the previous look has "
             f"{quoted(settled)}; the number and the order cannot change"
@@ -166,14 +219,11 @@ def _arms(
     if earlier is None:
         return arms[0], arms[1]
     labels = merge_spellings(column.labels()).names
+    stated = [label_of(arm) for arm in arms if arm is not None]
     for code, before in enumerate(earlier.arms):
-        if arms[code] is None and find_label(before, labels) is not None:
+        free = find_label(before, stated) is None
+        if arms[code] is None and free and find_label(before, labels) is not None:
             arms[code] = before
-        if arms[code] is not None and find_label(label_of(arms[code]), earlier.arms) == 1 - code:
-            raise column.error(
-                f"the previous look had control = {earlier.arms[0]} and treated = "
-                f"{earlier.arms[1]}, and the arms cannot be swapped"
-            )
     if all(arm is None for arm in arms):
         raise column.error(
             f"has the arms {quoted(labels)}, and the previous look had {quoted(earlier.arms)}; "

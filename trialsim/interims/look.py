@@ -12,25 +12,28 @@ from trialsim.checks import check_whole_number
 from trialsim.data.cells import quoted
 from trialsim.data.coding import CodedData
 from trialsim.data.columns import Column
-from trialsim.data.tables import as_frame
+from trialsim.data.selection import select_rows
 from trialsim.data.text import read_bytes
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
-from trialsim.interims.coding import Request, code_patients
+from trialsim.interims.changes import NO_IDS
+from trialsim.interims.coding import Request, code_patients, recoded_columns
+from trialsim.interims.identity import read_with_ids
 from trialsim.interims.record import Counts, Record, Source
 from trialsim.interims.result import Interim, held_look
-from trialsim.interims.sequence import check_sequence, sequence_warnings
-from trialsim.interims.stages import attribute_stages, name_patients
+from trialsim.interims.sequence import Course, check_first, follow
+from trialsim.interims.stages import attribute_stages
 from trialsim.interims.summary import (
     chain_warnings,
     check_chains,
     data_warnings,
     summarise,
 )
+from trialsim.interims.table import Table
 from trialsim.methods.permission import own_method_digest, with_allowed_methods
 from trialsim.software import MODEL_LIBRARIES, software_versions
 from trialsim.spec import Design, load_design, with_values
-from trialsim.trial import Decision, Eligibility, LookData, decide
+from trialsim.trial import Decision, LookData, decide
 from trialsim.version import NUMERICS, __version__
 
 _MOST_REPEATS = 1_000
@@ -45,8 +48,12 @@ def interim(
     outcome: str = "Y",
     treatment: str = "trt",
     event: str | None = None,
+    censor: str | None = None,
+    where: str | None = None,
     previous: Interim | PathLike | None = None,
     first: bool = False,
+    amend: str | None = None,
+    overrun: bool = False,
     seed: int = 1,
     id: str | None = None,
     stage: str | None = None,
@@ -65,6 +72,8 @@ def interim(
 
     `previous` is the last look's record; `first` says that the earlier looks were not held. `id`
     and `stage` name columns that say who was enrolled when. `pending` admits blank outcomes.
+    `censor` is a censoring flag in place of `event`, and `where` chooses rows. `amend` is the
+    reason why the design is not the record's, and `overrun` analyses what came after its stop.
     `mcmc` changes the design's chains, `repeats` other seeds measure their Monte Carlo error, and
     `reading` holds `read_data`'s options for a file.
     """
@@ -74,14 +83,14 @@ def interim(
     repeats = check_whole_number("--repeats (repeats=)", repeats, 0, _MOST_REPEATS)
     running = _with_chains(design, mcmc)
     before = None if previous is None else held_look("previous", previous)
-    check_sequence(design, look, before, first)
-    earlier = None if before is None else before.record
-    # A look that was not held changed nothing, so its stage has the rule of the one before.
-    history = [Eligibility()] if before is None else before.history
-    history += history[-1:] * (look - len(history))
+    course = follow(design, look, before, first=first, amend=amend, overrun=overrun)
+    earlier, history = None if before is None else before.record, course.history
 
-    frame = as_frame(data, reading)
-    request = Request(outcome, treatment, event, control, treated, levels, complete_cases, pending)
+    frame, id = read_with_ids(data, reading, id, earlier)
+    frame, _ = select_rows(frame, where)
+    request = Request(
+        outcome, treatment, event, censor, id, control, treated, levels, complete_cases, pending
+    )
     coded, markers = code_patients(design, frame, request, earlier.coding if earlier else None)
     new_arm = earlier is not None and coded.other_arms and not earlier.counts.other_arms
     if new_arm and (control is None or treated is None):
@@ -90,16 +99,19 @@ def interim(
             f"{quoted(coded.coding.arms)}; mend their labels, or give --control and --treated "
             "(control=, treated=) to leave them out"
         )
+    table = Table(frame, coded)
     found = attribute_stages(
-        frame,
-        coded,
+        table,
         look,
         earlier,
         id_column=id,
         stage_column=stage,
+        recoded=recoded_columns(coded.coding, earlier.coding, request) if earlier else (),
         restricted=not all(rule.everyone for rule in history),
     )
-    known, stages = ~np.isnan(coded.outcome), np.array(found.roster.stages) - 1
+    known, stages = table.known, np.array(found.roster.stages) - 1
+    if first and stage is not None:
+        check_first(design, look, table, stage, stages + 1)
     seen = LookData(markers, coded.treated, coded.outcome, coded.event, known, stages)
 
     decision = decide(running, look - 1, seen, history, seed)
@@ -107,17 +119,26 @@ def interim(
     counts = _counts(design, coded, known)
     summary = summarise(design, coded.coding, seen, decision)
     checks = check_chains(running, look - 1, seen, history, seed, decision, repeats)
-    notes = [*sequence_warnings(look, earlier), *found.warnings]
+    notes = [*course.warnings, *coded.doubts, *found.warnings]
+    if course.overrun_of is not None:
+        summary = summary.model_copy(update={"eligibility": None})
+        if summary.reason != course.overrun_of.reason:
+            notes.append(
+                f"the overrun does not bear out the stop ({course.overrun_of.reason}): with it, "
+                f"the rules of look {look} give {summary.reason}"
+            )
+    elif earlier is None and found.roster.ids is None and summary.eligibility is not None:
+        notes.append(NO_IDS)
     if (outside := ~np.array(decision.admitted)[stages, np.arange(len(stages))]).any():
         notes.append(
             f"{outside.sum():,} patient(s) were not eligible in the stage in which they were "
-            f"enrolled ({name_patients(frame, coded.rows, found.names, outside)}). They are kept, "
+            f"enrolled ({table.name(outside, found.names)}). They are kept, "
             "and weighted as any patient with their markers; if they were enrolled before the new "
             "rule took effect, give their stage with --stage (stage=)"
         )
     notes += data_warnings(design, look - 1, seen, counts)
     notes += chain_warnings(checks, summary, decision)
-    stage_regions, regions = _regions(design, history, decision)
+    stage_regions, regions, amended = _regions(course, decision)
     record = Record(
         design=design,
         look=look,
@@ -126,7 +147,7 @@ def interim(
         software=_software() | own_method_digest(design),
         previous_look=None if before is None else before.record.look,
         previous_checksum=None if before is None else before.checksum,
-        data=_source(data, seen),
+        data=_source(data, seen, where),
         coding=coded.coding,
         counts=counts,
         decision=summary,
@@ -135,6 +156,9 @@ def interim(
         patients=found.roster,
         stages=stage_regions,
         regions=regions,
+        amendments=course.amendments,
+        region_amendments=amended,
+        overrun_of=course.overrun_of,
     )
     result = Interim(record)
     if out is not None:
@@ -171,20 +195,21 @@ def _counts(design: Design, coded: CodedData, known: np.ndarray) -> Counts:
 
 
 def _regions(
-    design: Design, history: Sequence[Eligibility], decision: Decision
-) -> tuple[tuple[tuple[int, ...], ...], tuple[dict[str, Any], ...]]:
-    """Each stage's regions by place, and every region once, with this look's last."""
+    course: Course, decision: Decision
+) -> tuple[tuple[tuple[int, ...], ...], tuple[dict[str, Any], ...], tuple[int, ...]]:
+    """A record's `stages`, `regions` and `region_amendments`."""
     # With no subspace in the design, a region is still what gives a candidate's chance of benefit.
     latest = decision.region or decision.evidence.region(0.0, 0.5)
-    rules = (*history, decision.eligibility)
-    used = {id(region): region for rule in history for region in rule.regions}
+    rules = (*course.history, decision.eligibility)
+    used = {id(region): region for rule in course.history for region in rule.regions}
     used[id(latest)] = latest
     places = {key: place for place, key in enumerate(used)}
     stages = tuple(tuple(places[id(region)] for region in rule.regions) for rule in rules)
-    return stages, tuple(region.to_dict() for region in used.values())
+    amended = tuple(course.amendments_before.get(key, len(course.amendments)) for key in used)
+    return stages, tuple(region.to_dict() for region in used.values()), amended
 
 
-def _source(data: pd.DataFrame | PathLike, seen: LookData) -> Source:
+def _source(data: pd.DataFrame | PathLike, seen: LookData, where: str | None) -> Source:
     columns = [seen.markers, seen.treated, np.where(seen.known, seen.outcome, 0), seen.known]
     columns += [seen.stage + 1] + ([] if seen.event is None else [seen.event])
     values = np.ascontiguousarray(np.column_stack(columns) + 0.0, dtype="<f8")
@@ -193,6 +218,7 @@ def _source(data: pd.DataFrame | PathLike, seen: LookData) -> Source:
         file=None if path is None else path.name.encode(errors="replace").decode(),
         file_sha256=None if path is None else hashlib.sha256(read_bytes(path)).hexdigest(),
         values_sha256=hashlib.sha256(values.tobytes()).hexdigest(),
+        where=where,
     )
 
 

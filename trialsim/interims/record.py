@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Sequence, Sized
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trialsim.data.coding import Coding
 from trialsim.errors import InputError
@@ -13,7 +14,7 @@ from trialsim.files import read_json
 from trialsim.spec import Design, LookRules, Mcmc, parse
 
 FORMAT = "trialsim-interim"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Reason = Literal["continue", "efficacy", "futility", "no_subspace", "inconclusive"]
 
@@ -28,6 +29,7 @@ class Source(_Part):
     file: str | None
     file_sha256: str | None
     values_sha256: str
+    where: str | None = None  # the condition that chose the rows
 
 
 class Counts(_Part):
@@ -92,24 +94,56 @@ class Checks(_Part):
     effects_ess: float | None
 
 
+class Values(_Part):
+    """What was analysed of each patient. A label is held as its code, and None is pending."""
+
+    markers: dict[str, tuple[float, ...]]  # the measured ones
+    treated: tuple[int, ...]
+    outcome: tuple[float | None, ...]
+    event: tuple[int | None, ...] | None
+
+
 class Roster(_Part):
-    """Who had been enrolled, in the order of the data. It holds no marker's or outcome's value."""
+    """Who had been enrolled, in the order of the data."""
 
     id_column: str | None
     id_named: bool  # by the user; otherwise the column was only called id
     ids: tuple[str, ...] | None
-    baselines: tuple[str, ...]  # a hash of the markers and the arm
-    outcomes: tuple[str, ...]  # a hash, or "" while there is no outcome
+    values: Values | None = None
+    # In place of the values, version 1 has hashes: of the markers and the arm, and of any outcome.
+    baselines: tuple[str, ...] | None = Field(default=None, exclude=True)
+    outcomes: tuple[str, ...] | None = Field(default=None, exclude=True)
     stages: tuple[int, ...]  # from 1
     left_out: dict[str, int]  # the stage of each id whose row was not used
     attribution: str  # how the stages were found
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        columns = (self.baselines, self.outcomes, self.ids or self.stages)
+        columns: list[Sized] = [self.ids or self.stages]
+        if (values := self.values) is None:
+            columns += [self.baselines or (), self.outcomes or ()]
+        else:
+            columns += [*values.markers.values(), values.treated, values.outcome]
+            columns.append(values.event or self.stages)
         if any(len(column) != len(self.stages) for column in columns):
             raise ValueError("its lists differ in length")
         return self
+
+
+class Amendment(_Part):
+    """A change of protocol, made between the look before and `look`."""
+
+    look: int
+    reason: str
+    changes: tuple[str, ...]
+    replaced: Design
+
+
+class Stop(_Part):
+    """The stop that an analysis of the overrun follows."""
+
+    reason: Reason
+    checksum: str
 
 
 class Record(_Part):
@@ -131,6 +165,9 @@ class Record(_Part):
     # look's, and the last stage is the one that follows this look.
     stages: tuple[tuple[int, ...], ...]
     regions: tuple[dict[str, Any], ...]
+    amendments: tuple[Amendment, ...] = ()  # every one so far
+    region_amendments: tuple[int, ...] = ()  # how many came before each region; version 1 has none
+    overrun_of: Stop | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -141,22 +178,49 @@ class Record(_Part):
             or not self.regions
             or not places <= set(range(len(self.regions)))
             or not set(self.patients.stages) <= set(range(1, self.look + 1))
+            or len(self.region_amendments) not in (0, len(self.regions))
+            or not set(self.region_amendments) <= set(range(len(self.amendments) + 1))
         ):
             raise ValueError("its look, stages and regions do not fit together")
+        values, names = self.patients.values, {marker.name for marker in self.coding.markers}
+        if values and (
+            values.markers.keys() != names or bool(values.event) != bool(self.coding.event)
+        ):
+            raise ValueError("its patients' values are not of the columns that it names")
         return self
 
     @property
     def rules(self) -> LookRules:
         return self.design.rules(self.look - 1)
 
+    def range_of(self, marker: str) -> tuple[float, float] | None:
+        """The least and the greatest value of a measured marker, if the record shows them."""
+        values: Sequence[float] = ()
+        if self.patients.values is not None:
+            values = self.patients.values.markers[marker]
+        elif marker in (names := self.design.markers.names):
+            # Every region of version 1 has the knots of a spline, the ends among them.
+            values = self.regions[-1]["basis"]["breaks"][names.index(marker)]
+        return (min(values), max(values)) if values else None
+
+    @property
+    def amendments_before(self) -> tuple[int, ...]:
+        return self.region_amendments or (0,) * len(self.regions)
+
     @property
     def may_be_overruled(self) -> bool:
         futility = self.design.futility
-        return self.decision.reason == "futility" and futility is not None and not futility.binding
+        advisory = futility is not None and not futility.binding and self.overrun_of is None
+        return self.decision.reason == "futility" and advisory
+
+    @property
+    def stop_reason(self) -> Reason:
+        """An overrun cannot undo the stop that it follows, whatever the rules now give."""
+        return self.overrun_of.reason if self.overrun_of else self.decision.reason
 
     @property
     def ended(self) -> bool:
-        return self.decision.reason != "continue" and not self.may_be_overruled
+        return self.stop_reason != "continue" and not self.may_be_overruled
 
 
 def seal(record: Record) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_json
+from trialsim.interims.amendments import under_design
 from trialsim.interims.record import Counts, Estimate, Record, Wording, read_sealed, seal
 from trialsim.interims.text import interim_sections
 from trialsim.methods.base import Region
@@ -89,16 +90,25 @@ class HeldLook:
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:
-        method = method_for(self.record.design)
-        for name, now in own_method_digest(method.design).items():
+        return self.regions_under(self.record.design)
+
+    def regions_under(self, design: Design) -> tuple[Region, ...]:
+        """The stored regions, for patients who are coded by this design or an amendment of it."""
+        for name, now in own_method_digest(self.record.design).items():
             if self.record.software.get(name) != now:
                 raise InputError(
                     f"{self.source}: software: the source of {name} has changed since this look, "
                     "and could change who was eligible; restore the file that the look used, whose "
                     f"SHA-256 was {self.record.software.get(name)}"
                 )
+        designs = [*(each.replaced for each in self.record.amendments), self.record.design]
+        methods = [method_for(each) for each in designs]
+        made = zip(self.record.regions, self.record.amendments_before, strict=True)
         try:
-            return tuple(map(method.open_region, self.record.regions))
+            return tuple(
+                under_design(methods[at].open_region(stored), designs[at], design)
+                for stored, at in made
+            )
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError(f"{self.source}: regions: is damaged ({error})") from error
 

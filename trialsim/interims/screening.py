@@ -1,6 +1,7 @@
 """Screening candidates against the eligibility that a look decided."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import pandas as pd
 
 from trialsim.data.cells import folded, quoted
 from trialsim.data.columns import Column, place_of
-from trialsim.data.levels import code_by
-from trialsim.data.origin import source_of
+from trialsim.data.levels import code_by, find_label
+from trialsim.data.origin import row_names, source_of
 from trialsim.data.tables import as_frame
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
@@ -88,13 +89,15 @@ def _markers(
     """The design's marker matrix, with NaN for what is missing or was not read."""
     markers = record.design.markers
     levels = {marker.name: marker.levels for marker in record.coding.markers}
+    # Once for each column, so that it is warned of once.
+    read = cache(lambda name: _read(record, Column(frame, name), levels[name]))
     x = np.full((len(frame), len(markers.names)), np.nan)
     for place in sorted({*required, *wanted}):
         name = markers.names[place]
         inputs = markers.inputs_of(name)
         if place not in required and not all(_has_column(frame, each) for each in inputs):
             continue
-        columns = {each: _read(Column(frame, each), levels[each]) for each in inputs}
+        columns = {each: read(each) for each in inputs}
         values = markers.formulae[name](columns, len(frame)) if name in markers.derived else None
         complete = ~np.isnan(list(columns.values())).any(axis=0)
         x[complete, place] = (columns[name] if values is None else values)[complete]
@@ -114,10 +117,41 @@ def _has_column(frame: pd.DataFrame, name: str) -> bool:
     return True
 
 
-def _read(column: Column, levels: Sequence[str] | None) -> np.ndarray:
+def _read(record: Record, column: Column, levels: Sequence[str] | None) -> np.ndarray:
     if levels is None:
-        return column.numbers()
-    return code_by(column, column.labels(), with_second_level(column, levels))
+        values = column.numbers()
+        _warn_if_far(record, column, values)
+        return values
+    levels, labels = with_second_level(column, levels), column.labels(levels)
+    new = [place for place, name in enumerate(labels.names) if find_label(name, levels) is None]
+    if not new or (
+        len(new) == len(labels.names) and column.name not in record.design.markers.categorical
+    ):
+        return code_by(column, labels, levels)
+    unknown = np.isin(labels.codes, new)
+    column.warn(
+        f"{quoted(labels.names[place] for place in new)} is not one of its levels, "
+        f"{quoted(levels)}, so it is taken as missing for {unknown.sum():,} candidate(s)",
+        unknown,
+    )
+    others = Column(column.frame, column.name, column.rows[~unknown])
+    values = np.full(len(unknown), np.nan)
+    values[~unknown] = code_by(others, others.labels(), levels)
+    return values
+
+
+def _warn_if_far(record: Record, column: Column, values: np.ndarray) -> None:
+    """Far is further from the trial's values than they are from each other."""
+    if (seen := record.range_of(column.name)) is None:
+        return
+    low, high = seen
+    if low < high and (far := (values < 2 * low - high) | (values > 2 * high - low)).any():
+        warn(
+            f"{source_of(column.frame)}: column '{column.name}', "
+            f"{row_names(column.frame, column.rows[far])}: {values[far][0]:g} is far outside the "
+            f"trial's range, {low:g} to {high:g}, so the answer does not rest on patients like "
+            "this one; check the units, and for a code that means missing"
+        )
 
 
 def _by_missing(x: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
@@ -149,7 +183,7 @@ def _warn_of_limits(
     names, source, notes = record.design.markers.names, source_of(frame), []
     if record.ended:
         notes.append(
-            f"the trial ended at look {record.look} ({record.decision.reason}), so nobody is "
+            f"the trial ended at look {record.look} ({record.stop_reason}), so nobody is "
             "eligible; in_subspace says who is in its last effective subspace"
         )
     elif record.may_be_overruled:

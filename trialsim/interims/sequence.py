@@ -1,49 +1,144 @@
-"""Whether a look may follow the record that was given as the one before it."""
+"""Whether a look may follow the record given as the one before it, and what it inherits."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
+import numpy as np
+
+from trialsim.data.columns import Column
 from trialsim.errors import InputError
-from trialsim.interims.record import Record
+from trialsim.interims.amendments import AMEND, amendment_warnings, amendments_so_far
+from trialsim.interims.record import Amendment, Record, Stop
 from trialsim.interims.result import HeldLook
-from trialsim.spec import LABEL_KEYS, Design, differing_keys
+from trialsim.interims.table import Table
+from trialsim.spec import Design
+from trialsim.trial import Eligibility
 
 
-def check_sequence(design: Design, look: int, before: HeldLook | None, first: bool) -> None:
+@dataclass(frozen=True)
+class Course:
+    """The trial up to a look."""
+
+    history: list[Eligibility]  # of each stage so far
+    amendments: tuple[Amendment, ...]
+    amendments_before: dict[int, int]  # each region of the history, by its id()
+    overrun_of: Stop | None
+    warnings: list[str]
+
+
+def follow(
+    design: Design,
+    look: int,
+    before: HeldLook | None,
+    *,
+    first: bool,
+    amend: str | None,
+    overrun: bool,
+) -> Course:
+    if amend is not None and not (isinstance(amend, str) and amend.strip()):
+        raise InputError("--amend (amend=): should be the reason for the amendment, in words")
     if before is None:
-        if not first and any(design.rules(each).enrich for each in range(look - 1)):
-            raise InputError(
-                f"look {look} of {design.source} needs the record of the look before it, to undo "
-                "the enrichment: give it with --previous (previous=). If no earlier look was held, "
-                "give --first (first=True)"
-            )
-        return
-    source, earlier = before.source, before.record
+        for given, option in ((amend, "--amend (amend=)"), (overrun, "--overrun (overrun=True)")):
+            if given:
+                raise InputError(f"{option} needs the last record; give --previous (previous=)")
+        notes = list(_without_record(design, look, first))
+        return Course([Eligibility()] * look, (), {}, None, notes)
     if first:
         raise InputError("--first (first=True) says that there is no --previous (previous=) look")
-    now, then = (
-        each.model_dump(mode="json", exclude=set(LABEL_KEYS)) for each in (design, earlier.design)
-    )
-    if difference := next(differing_keys(now, then), None):
-        key, new, old = ("not set" if part is None else part for part in difference)
-        raise InputError(
-            f"{source}: design: this is a record of another design: {key} is {old} there and {new} "
-            f"in {design.source}"
+    earlier = before.record
+    resumed = earlier.ended and not overrun
+    # A record of another trial should be named as that, whatever look it is of.
+    amendments = amendments_so_far(design, look, earlier, before.source, amend, resumed)
+    if overrun:
+        _check_overrun(look, before)
+    else:
+        _check_next(look, before, amend is not None)
+    regions = before.regions_under(design)
+    history = [Eligibility(tuple(regions[place] for place in stage)) for stage in earlier.stages]
+    if earlier.ended or overrun:
+        # The rule that a stop would have set never took effect.
+        history = history[:-1]
+    # A look that was not held changed nothing, so its stage has the rule of the one before.
+    history += history[-1:] * (look - len(history))
+    stop = earlier.overrun_of or Stop(reason=earlier.decision.reason, checksum=before.checksum)
+    notes = [*amendment_warnings(amendments), *([] if overrun else _gaps(look, earlier))]
+    used = {id(region) for rule in history for region in rule.regions}
+    made = zip(map(id, regions), earlier.amendments_before, strict=True)
+    counts = {key: count for key, count in made if key in used}
+    return Course(history, amendments, counts, stop if overrun else None, notes)
+
+
+def _could_have_enriched(design: Design, look: int) -> bool:
+    return any(design.rules(each).enrich for each in range(look - 1))
+
+
+def _without_record(design: Design, look: int, first: bool) -> Iterator[str]:
+    if not _could_have_enriched(design, look):
+        if look > 1 and not first:
+            yield (
+                "the patients are not compared with those of an earlier look; give its record "
+                "with --previous (previous=), or --first (first=True) if none was held"
+            )
+    elif first:
+        yield (
+            f"--first (first=True) takes no look before look {look} to have been held, so nobody "
+            "is weighted for enrichment. If one was, the prevalence and Delta are wrong: give its "
+            "record with --previous (previous=)"
         )
+    else:
+        raise InputError(
+            f"look {look} of {design.source} needs the record of the look before it, to undo "
+            "the enrichment: give it with --previous (previous=). If no earlier look was held, "
+            "give --first (first=True)"
+        )
+
+
+def check_first(design: Design, look: int, table: Table, column: str, stages: np.ndarray) -> None:
+    """A later stage shows that a look was held, whose eligibility only its record has."""
+    if _could_have_enriched(design, look) and (later := stages > 1).any():
+        raise Column(table.frame, column, table.coded.rows).error(
+            f"stage {stages[later][0]} follows a look, and --first (first=True) says that none was "
+            "held; it would drop the weights that undo the enrichment. Give that look's record "
+            f"with --previous (previous=), and {AMEND} if the design has changed since",
+            later,
+        )
+
+
+def _check_next(look: int, before: HeldLook, amended: bool) -> None:
+    source, earlier = before.source, before.record
+    overrun = (
+        f"To analyse the patients and outcomes that came after the stop, give --look "
+        f"{earlier.look} --overrun (look={earlier.look}, overrun=True)"
+    )
     if earlier.look >= look:
         raise InputError(
             f"{source}: look: is the record of look {earlier.look}, and --previous (previous=) "
             f"must be from before look {look}"
+            + f". {overrun}"
+            * (earlier.stop_reason != "continue")
         )
-    if earlier.ended:
+    if earlier.ended and not amended:
         raise InputError(
             f"{source}: decision: the trial stopped at look {earlier.look} "
-            f"({earlier.decision.reason}), so there is no look {look}"
+            f"({earlier.stop_reason}), so there is no look {look}. {overrun}"
         )
 
 
-def sequence_warnings(look: int, earlier: Record | None) -> Iterator[str]:
-    if earlier is None:
-        return
+def _check_overrun(look: int, before: HeldLook) -> None:
+    source, earlier = before.source, before.record
+    if earlier.stop_reason == "continue":
+        raise InputError(
+            f"{source}: decision: the trial did not stop at look {earlier.look}, and --overrun "
+            "(overrun=True) follows the record of a stop"
+        )
+    if look != earlier.look:
+        raise InputError(
+            f"{source}: look: the trial stopped at look {earlier.look}, whose rules apply to its "
+            f"overrun; give --look {earlier.look} (look={earlier.look})"
+        )
+
+
+def _gaps(look: int, earlier: Record) -> Iterator[str]:
     if earlier.may_be_overruled:
         yield f"the trial has gone on past the non-binding futility stop of look {earlier.look}"
     if skipped := [str(number) for number in range(earlier.look + 1, look)]:

@@ -223,8 +223,6 @@ def data_warnings(design: Design, look: int, data: LookData, counts: Counts) -> 
         return
     if counts.treated in (0, counts.analysed):
         yield "every patient with an outcome is in one arm, so the effect comes from the prior"
-    if seen.event is None and np.ptp(seen.outcome) == 0:
-        yield "every patient has the same outcome"
     for name, values in zip(design.markers.names, seen.markers.T, strict=True):
         if np.ptp(values) == 0:
             yield f"marker '{name}' is the same for every patient analysed"

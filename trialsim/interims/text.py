@@ -14,6 +14,7 @@ _LABEL_WIDTH = 13
 def interim_sections(record: Record, checksum: str) -> list[Section]:
     decision, design = record.decision, record.design
     title = f"Look {record.look} of {len(design.schedule)}, design {design.name}"
+    title = f"Overrun of l{title[1:]}" if record.overrun_of else title
     sections = [Section(title, notes=[verdict(record)]), _rules(record), _effect(record)]
     if decision.eligibility != decision.subspace and decision.subspace is not None:
         sections.append(_region("Effective subspace", decision.subspace, record))
@@ -23,7 +24,7 @@ def interim_sections(record: Record, checksum: str) -> list[Section]:
         sections.append(_region(title, decision.eligibility, record))
     coding = Section("Coding", lines=record.coding.describe().splitlines())
     sections += [_markers(record), _patients(record), coding, _chains(record)]
-    sections += [_provenance(record, checksum)]
+    sections += [_amendments(record), _provenance(record, checksum)]
     sections += [Section("Warnings", lines=_bullets(record.warnings))]
     return [section for section in sections if section.lines or section.table or section.notes]
 
@@ -31,6 +32,12 @@ def interim_sections(record: Record, checksum: str) -> list[Section]:
 def verdict(record: Record) -> str:
     """The decision and its reason, in a sentence."""
     decision, rules, criteria = record.decision, record.rules, _criteria(record)
+    if (stop := record.overrun_of) is not None:
+        now = "the same" if decision.reason == stop.reason else f"{decision.reason} instead"
+        return (
+            f"The trial stopped at look {record.look} ({stop.reason}). With the patients and "
+            f"outcomes that came after the stop, that look's rules give {now}."
+        )
 
     def grounds(reason: str) -> str:
         """The criteria that stopped the trial for this reason, or else those that might have."""
@@ -135,6 +142,7 @@ def _patients(record: Record) -> Section:
         "Pending": f"{counts.pending:,}{pending}",
         "Dropped": f"{counts.dropped:,}" + f" more rows, with missing values ({gaps})" * bool(gaps),
         "Other arms": f"{counts.other_arms:,} more rows" if counts.other_arms else "",
+        "Rows kept": record.data.where or "",
         "Stages": stages + (f" ({roster.attribution})" if record.look > 1 else ""),
     }
     return Section("Patients", lines=labelled(facts, _LABEL_WIDTH))
@@ -155,6 +163,8 @@ def _chains(record: Record) -> Section:
         ),
         "Other seeds": repeated if checks.repeats else "",
     }
+    if not record.design.analysis.reads("mcmc"):
+        facts = {"Seed": str(record.seed)} | facts | {"Chains": ""}
     return Section("Diagnostics", lines=labelled(facts, _LABEL_WIDTH))
 
 
@@ -162,11 +172,20 @@ def _convergence(first: str, rhat: float | None, second: str, ess: float | None)
     return "" if rhat is None or ess is None else f"{first} {rhat:.3f}, {second} {ess:,.0f}"
 
 
+def _amendments(record: Record) -> Section:
+    notes = (
+        f"Before look {each.look}: {'; '.join(each.changes)}. Reason: {each.reason}"
+        for each in record.amendments
+    )
+    return Section("Amendments", lines=_bullets(tuple(notes)))
+
+
 def _provenance(record: Record, checksum: str) -> Section:
     facts = {
         "Data file": record.data.file_sha256,
         "Values": record.data.values_sha256,
         "Previous": record.previous_checksum,
+        "Stop": record.overrun_of.checksum if record.overrun_of else None,
         "Record": checksum,
     }
     known = {label: text for label, text in facts.items() if text}
