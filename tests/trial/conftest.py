@@ -1,3 +1,4 @@
+from collections import OrderedDict
 from statistics import NormalDist
 from types import SimpleNamespace
 
@@ -63,5 +64,7 @@ def believe(monkeypatch):
             return SimpleNamespace(analyse=analyse, columns=())
 
         monkeypatch.setattr("trialsim.trial.decision.method_for", method_for)
+        # A prepared simulator keeps the method that it was made with.
+        monkeypatch.setattr("trialsim.trial.batch._prepared", OrderedDict())
 
     return install
