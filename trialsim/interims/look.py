@@ -76,6 +76,9 @@ def interim(
     reason why the design is not the record's, and `overrun` analyses what came after its stop.
     `mcmc` changes the design's chains, `repeats` other seeds measure their Monte Carlo error, and
     `reading` holds `read_data`'s options for a file.
+
+    >>> look = trialsim.interim("design.yaml", "march.csv", look=1, out="look-1.json")
+    >>> look.reason, look.prob_efficacy
     """
     design = design if isinstance(design, Design) else load_design(design)
     look = check_whole_number("--look (look=)", look, 1, len(design.schedule))

@@ -76,7 +76,10 @@ class Interim:
 
 
 def load_interim(path: PathLike) -> Interim:
-    """Read the record that `interim` saved, and check that it has not changed since."""
+    """Read the record that `interim` saved, and check that it has not changed since.
+
+    >>> print(trialsim.load_interim("look-1.json").eligibility)
+    """
     return Interim(*read_sealed(Path(path)), Path(path))
 
 

@@ -36,6 +36,9 @@ def screen(
 
     `eligible` is missing where a missing marker leaves it open. If the trial has stopped nobody is
     eligible, and `in_subspace` is added. `reading` holds `read_data`'s options for a file.
+
+    >>> screened = trialsim.screen("look-1.json", "candidates.csv")
+    >>> screened["eligible"]
     """
     if out is not None:
         check_destination(Path(out), candidates)
