@@ -14,25 +14,39 @@ from trialsim.spec.resample import Reading
 from trialsim.spec.syntax import read_yaml
 
 ROOT = Path(__file__).parents[2]
+STUDIES = ["study-1", "study-2", "binary", "survival"]
 
 
-@pytest.mark.parametrize("folder", ["study-1", "study-2", "binary", "survival", "stress"])
+def is_null(scenario):
+    return scenario.name.startswith("null-") or scenario.name.endswith("I-1")
+
+
+@pytest.mark.parametrize("folder", [*STUDIES, *(f"nulls/{study}" for study in STUDIES), "stress"])
 def test_shipped_designs_fit_their_scenarios(folder):
-    designs = load_designs(ROOT / "designs" / folder.replace("stress", "study-1"))
+    designs = load_designs(ROOT / "designs" / Path(folder).name.replace("stress", "study-1"))
     scenarios = load_scenarios(ROOT / "scenarios" / folder)
     for design in designs:
         for scenario in scenarios:
             check_pair(design, scenario)
     for scenario in scenarios:
         effect = scenario.effect_at(scenario.draw_markers(np.random.default_rng(1), 1000))
-        is_null = scenario.name.startswith("null-") or scenario.name.endswith("I-1")
-        assert (designs[0].outcome.sign * effect <= 0).all() == is_null
+        assert (designs[0].outcome.sign * effect <= 0).all() == is_null(scenario)
 
 
-def test_shipped_names_are_unique():
+def test_shipped_files_that_share_a_name_are_the_same_to_the_byte():
     for load, folder in ((load_designs, "designs"), (load_scenarios, "scenarios")):
-        names = [spec.name for spec in load(sorted((ROOT / folder).rglob("*.yaml")))]
-        assert len(set(names)) == len(names) > 0
+        paths = sorted((ROOT / folder).rglob("*.yaml"))
+        first = {}
+        for path, spec in zip(paths, load(paths), strict=True):
+            assert first.setdefault(spec.name, path).read_bytes() == path.read_bytes(), path
+        assert first
+
+
+@pytest.mark.parametrize(("study", "released"), zip(STUDIES, [11, 8, 5, 5], strict=True))
+def test_a_study_keeps_its_scenarios_and_its_nulls_folder_adds_to_its_nulls(study, released):
+    scenarios = load_scenarios(ROOT / "scenarios" / study)
+    assert len(scenarios) == released
+    assert set(filter(is_null, scenarios)) < set(load_scenarios(ROOT / "scenarios/nulls" / study))
 
 
 def test_init_writes_the_specs_and_suggests_a_command_on_them(run_cli, tmp_path):

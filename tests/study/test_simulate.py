@@ -145,6 +145,14 @@ def test_bad_input_is_refused_before_any_work(run, tmp_path, simulated, options,
     assert not simulated and not (tmp_path / "out").exists()
 
 
+def test_a_scenario_in_two_folders_runs_once(run, tmp_path):
+    folders = [tmp_path / "all", tmp_path / "nulls"]
+    for folder in folders:
+        folder.mkdir()
+        save_spec(specs.scenario(), folder / "same.yaml")
+    assert len(run(scenarios=folders, trials=3).trials()) == 3
+
+
 def test_many_poor_rhats_give_one_warning(run, monkeypatch):
     run_batch = trialsim.trial.run_batch
 

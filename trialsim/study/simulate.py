@@ -116,12 +116,12 @@ def _by_name(given: Any, kind: type[Spec], load: Callable[..., Iterable[Spec]]) 
     named: dict[str, Spec] = {}
     for item in [given] if single or not isinstance(given, Iterable) else given:
         for spec in load([item]):
-            if spec.name in named:
+            if named.setdefault(spec.name, spec) != spec:
                 source = f"{word}s" if isinstance(item, kind) else item
                 raise InputError(
-                    f"{source}: name: two {word}s are named '{spec.name}'; each needs its own name"
+                    f"{source}: name: two {word}s are named '{spec.name}', and they differ; "
+                    "each needs its own name"
                 )
-            named[spec.name] = spec
     if not named:
         raise InputError(f"{word}s: give at least one")
     return named
