@@ -1,13 +1,22 @@
 """Specs that are well formed, and still unlikely to mean what their writer meant."""
 
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from tests.spec.builders import design, scenario
 from trialsim import InputError, TrialsimWarning
-from trialsim.spec import Design, check_pair, load_design, load_designs, save_spec, with_values
+from trialsim.spec import (
+    Design,
+    check_pair,
+    load_design,
+    load_designs,
+    load_scenarios,
+    save_spec,
+    with_values,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::trialsim.TrialsimWarning")
 
@@ -74,3 +83,47 @@ def test_a_binary_control_that_looks_like_a_rate_warns_once(outcome, control, wa
             check_pair(design(outcome=outcome), truth)
     advice = "a response rate of 0.57; for a rate of 0.3, write logit(0.3)"
     assert [str(one.message).endswith(advice) for one in caught] == [True] * warned
+
+
+def survival(**changes):
+    return design(
+        outcome="survival", looks=[{"events": 50}, {"events": 90}], accrual=CAPPED, **changes
+    )
+
+
+@pytest.mark.parametrize(
+    ("effect", "advice"),
+    [
+        (0.7, r"0.7 makes the hazard ratio 2.01; .* write log\(0.7\)"),
+        ("where(X > 0.5, 0.6, 1)", r"write log\(0.6\)"),
+        ("0.7 * (X > 0.5)", r"write log\(0.7\)"),
+        ("log(2)", None),
+        (-0.7, None),
+        (0.3, None),
+        ("X - 0.3", None),
+    ],
+)
+def test_an_effect_that_looks_like_a_hazard_ratio(effect, advice):
+    truth = scenario(effect=effect, hazard={"median": 12})
+    with pytest.warns(TrialsimWarning, match=advice) if advice else nullcontext():
+        check_pair(survival(), truth)
+
+
+def test_an_effect_that_looks_like_an_odds_ratio():
+    check_pair(design(outcome="binary"), scenario(effect=0.7))
+    check_pair(design(), scenario(effect=2))
+    with pytest.warns(TrialsimWarning, match=r"odds ratio 7.39; .* write log\(2\)"):
+        check_pair(design(outcome="binary"), scenario(effect=2))
+
+
+@pytest.mark.parametrize(("written", "meant"), [("plogis", "expit"), ("qlogis", "logit")])
+def test_a_function_of_r_suggests_its_equal(written, meant):
+    with pytest.raises(InputError, match=f"did you mean '{meant}'"):
+        scenario(effect=f"{written}(X)")
+
+
+def test_no_shipped_pair_warns():
+    root = Path(__file__).parents[2]
+    for name in ("binary", "survival"):
+        for truth in load_scenarios(root / "scenarios" / name):
+            check_pair(load_design(root / "designs" / name / "enrichment.yaml"), truth)

@@ -13,6 +13,7 @@ from tests.clusters import Processes, wait_until
 from tests.study.specs import snapshot
 from tests.tuning.specs import enriching, plain, saved, truth
 from trialsim import InputError, TrialsimWarning, calibrate
+from trialsim.spec import save_spec, with_values
 from trialsim.trial import run_batch
 from trialsim.tuning import calibrate as module
 from trialsim.tuning.calibrate import load_calibration
@@ -193,6 +194,12 @@ def test_its_own_command_reopens_a_finished_folder_and_keeps_edits(
     assert str(done) in ran.out
     assert (out / "design.yaml").read_text() == "# mine"
     assert (out / "curve.csv").read_bytes() == (done.path / "curve.csv").read_bytes()
+    assert "design.yaml: is no longer the design that this calibration confirmed" in ran.err
+
+    save_spec(with_values(done.design, {"efficacy.probability": 0.6}), out / "design.yaml")
+    assert "(efficacy.probability was" in run_cli(*shlex.split(done.command)[1:]).err
+    save_spec(with_values(done.design, {"name": "final"}), out / "design.yaml")
+    assert "no longer" not in run_cli(*shlex.split(done.command)[1:]).err
 
 
 @pytest.mark.parametrize(

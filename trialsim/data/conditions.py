@@ -23,7 +23,7 @@ _KEYWORDS = ("and", "or", "not", "in")
 _CLOSING = {"(": ")", "[": "]"}
 
 
-class Comparison(NamedTuple):
+class ColumnTest(NamedTuple):
     column: str
     operator: str  # "in", "<", "<=", ">" or ">="
     values: tuple[str | float, ...]
@@ -34,7 +34,7 @@ class Combination(NamedTuple):
     parts: tuple["Condition", ...]
 
 
-Condition: TypeAlias = Comparison | Combination
+Condition: TypeAlias = ColumnTest | Combination
 
 
 class _Token(NamedTuple):
@@ -116,7 +116,7 @@ class _Parser:
         if sign == "not":
             self.expect(("in",), "'in'")
         values = self.listed() if sign in ("in", "not") else (self.value(),)
-        test = Comparison(column, sign if sign[0] in "<>" else "in", values)
+        test = ColumnTest(column, sign if sign[0] in "<>" else "in", values)
         return Combination("not", (test,)) if sign in ("!=", "not") else test
 
     def listed(self) -> tuple[str | float, ...]:

@@ -17,7 +17,7 @@ class Row(NamedTuple):
     cells: list[Any]  # tidied; a blank one is ""
 
 
-class Table(NamedTuple):
+class NamedRows(NamedTuple):
     names: list[str]
     rows: list[Row]  # each with one cell for each name
 
@@ -86,7 +86,7 @@ def _recurs(rows: Sequence[Row], place: int) -> bool:
     return any(a == b and _is_word(a) for row in below for a, b in zip(cells, row, strict=False))
 
 
-def find_table(rows: Sequence[Row], source: str, header_row: int | None) -> Table:
+def find_table(rows: Sequence[Row], source: str, header_row: int | None) -> NamedRows:
     rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise InputError(f"{source}: is empty")
@@ -101,7 +101,7 @@ def find_table(rows: Sequence[Row], source: str, header_row: int | None) -> Tabl
     keep = [i for i, name in enumerate(names) if name or any(row.cells[i] != "" for row in body)]
     if len(keep) < len(names):
         body = [Row(row.number, [row.cells[i] for i in keep]) for row in body]
-    return Table([names[i] or f"column {i + 1}" for i in keep], body)
+    return NamedRows([names[i] or f"column {i + 1}" for i in keep], body)
 
 
 def _chosen_header(rows: list[Row], source: str, header_row: int | None) -> int:

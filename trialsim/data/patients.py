@@ -117,10 +117,12 @@ def _copied_rows(frame: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
         return rows[:0]
     if distinct.nunique().max() < len(distinct) / 2:
         return rows[:0]
-    # A column that groups the rows as another does, such as a label's code, adds no detail.
+    # A label's code, or a measurement in other units, adds no detail.
     chances: dict[bytes, float] = {}
     for _, cells in distinct.items():
-        groups, chance = pd.factorize(cells)[0].tobytes(), _chance_of_a_match(cells)
+        chance = _chance_of_a_match(cells)
+        measured = cells.dtype.kind in "iuf" and cells.nunique() > _FEWEST_ROWS
+        groups = pd.factorize(cells, sort=measured)[0].tobytes()
         chances[groups] = min(chance, chances.get(groups, 1.0))
     expected = len(rows) * (len(rows) - 1) / 2 * np.prod(list(chances.values()))
     return rows[copied] if pdtrc(copied.sum() - 1, expected) < _BY_CHANCE else rows[:0]

@@ -2,13 +2,14 @@
 
 import re
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from trialsim.data.cells import MISSING_WORDS, folded, label_of, plain_number, quoted
+from trialsim.data.cells import MISSING, folded, label_of, plain_number, quoted
 from trialsim.data.columns import Column, check_frame
-from trialsim.data.conditions import OPTION, Comparison, Condition, parse_condition
+from trialsim.data.conditions import OPTION, ColumnTest, Condition, parse_condition
 from trialsim.data.levels import in_natural_order
 from trialsim.data.metadata import as_days, format_of
 from trialsim.data.origin import row_names, source_of, take_rows
@@ -20,26 +21,35 @@ _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_e
 _DATE = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})([T ][0-9:.+Z-]+)?")
 
 
+class _Notes(NamedTuple):
+    doubts: list[str]
+    clues: list[str]  # worth giving only if no row is left
+
+
 def select_rows(frame: pd.DataFrame, where: str | None) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows that meet the condition, and their positions in the frame."""
     check_frame(frame)
     rows = np.arange(len(frame))
     if where is None:
         return frame, rows
-    notes: list[str] = []
+    notes = _Notes([], [])
     truth = _truth(parse_condition(where), frame, rows, notes)
     if len(unknown := rows[truth == _UNKNOWN]):
-        notes.append(f"left out {row_names(frame, unknown)}, with a missing value to compare")
+        notes.doubts.append(
+            f"left out {row_names(frame, unknown)}, with a missing value to compare"
+        )
     start, kept = f"{source_of(frame)}: {OPTION}", rows[truth == _YES]
     if not len(kept):
-        raise InputError("; ".join([f"{start}: no row meets the condition", *notes]))
-    for note in dict.fromkeys(notes):
+        raise InputError(
+            "; ".join([f"{start}: no row meets the condition", *notes.doubts, *notes.clues])
+        )
+    for note in dict.fromkeys(notes.doubts):
         warn(f"{start}: {note}")
     return take_rows(frame, kept), kept
 
 
-def _truth(test: Condition, frame: pd.DataFrame, rows: np.ndarray, notes: list[str]) -> np.ndarray:
-    if isinstance(test, Comparison):
+def _truth(test: Condition, frame: pd.DataFrame, rows: np.ndarray, notes: _Notes) -> np.ndarray:
+    if isinstance(test, ColumnTest):
         column = Column(frame, test.column, rows)
         if test.operator == "in":
             return _YES * np.any([_equals(column, value, notes) for value in test.values], axis=0)
@@ -56,31 +66,39 @@ def _truth(test: Condition, frame: pd.DataFrame, rows: np.ndarray, notes: list[s
     return truth
 
 
-def _equals(column: Column, value: str | float, notes: list[str]) -> np.ndarray:
-    texts = column.texts()
+def _equals(column: Column, value: str | float, notes: _Notes) -> np.ndarray:
     if value == "":
         return column.missing()
     if _day(str(value)) and _sas_days(column) is not None:
         return np.equal(*_comparable(column, value))
-    names = [name for name in pd.unique(texts) if name]
+    texts = Column(column.frame, column.name).texts()
+    names, here = [name for name in pd.unique(texts) if name], texts[column.rows]
+    same = _same_labels(column, names, value)
+    found = np.isin(here, same)
+    shown = quoted([value]) if isinstance(value, str) else label_of(value)
+    start = f"column '{column.name}' has"
+    if alike := [name for name in names if name not in same and folded(name) == folded(str(value))]:
+        notes.doubts.append(f"{start} {quoted(alike)}, which is not {shown}")
+    elif not same:
+        hint = ' (a missing value is "")' if value in MISSING else ""
+        notes.doubts.append(f"{start} no {shown}, only {_listed(texts)}{hint}")
+    elif len(here) and not found.any():
+        notes.clues.append(f"in the rows that meet what comes before, {start} only {_listed(here)}")
+    return found
+
+
+def _same_labels(column: Column, names: list[str], value: str | float) -> list[str]:
     number = plain_number(value) if isinstance(value, str) else value
     if not isinstance(value, str) or (column.is_numeric and number is not None):
         codes = column.value_codes
-        same = [name for name in names if codes.get(name, plain_number(name)) == number]
-    elif value in ("True", "False"):
-        same = [name for name in names if name.capitalize() == value]
-    else:
-        same = [name for name in names if name in (value, f"{value} 00:00:00")]
-    shown = quoted([value]) if isinstance(value, str) else label_of(value)
-    alike = [name for name in names if name not in same and folded(name) == folded(str(value))]
-    if alike:
-        notes.append(f"column '{column.name}' has {quoted(alike)}, which is not {shown}")
-    elif not same and len(texts):
-        has = f"only {quoted(in_natural_order(names))}" if names else "only missing values"
-        hint = ' (a missing value is "")' if value in MISSING_WORDS or value == "." else ""
-        among = "" if len(texts) == len(column.frame) else "among the rows still in question, "
-        notes.append(f"{among}column '{column.name}' has no {shown}, {has}{hint}")
-    return np.isin(texts, same)
+        return [name for name in names if codes.get(name, plain_number(name)) == number]
+    if value in ("True", "False"):
+        return [name for name in names if name.capitalize() == value]
+    return [name for name in names if name in (value, f"{value} 00:00:00")]
+
+
+def _listed(texts: np.ndarray) -> str:
+    return quoted(in_natural_order([text for text in set(texts) if text])) or "missing values"
 
 
 def _comparable(column: Column, limit: str | float) -> tuple[np.ndarray, float]:

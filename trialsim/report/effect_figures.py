@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 
 from trialsim.errors import InputError
 from trialsim.present import figure_style
+from trialsim.present.fonts import finished
 from trialsim.report.panels import (
     PAGE_HEIGHT,
     ROUND,
     add_legend,
-    finished,
     label,
     level_names,
     name_levels,

@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from trialsim.present import figure_style
+from trialsim.present.fonts import finished
 from trialsim.present.look import STOP_NAMES
-from trialsim.report.panels import add_legend, finished, mark_not_run, row_panels
+from trialsim.report.panels import add_legend, mark_not_run, row_panels
 from trialsim.report.runs import Runs
 from trialsim.study.intervals import Estimate
 

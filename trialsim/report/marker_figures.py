@@ -13,13 +13,13 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from trialsim.present import figure_style
+from trialsim.present.fonts import finished
 from trialsim.report.panels import (
     LETTERS_PER_INCH,
     PAGE_HEIGHT,
     ROUND,
     SLANTED,
     add_legend,
-    finished,
     label,
     labels,
     level_names,

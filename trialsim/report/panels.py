@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trialsim.present.figure_style import GREY, PAGE_WIDTH, new_figure, wrap
-from trialsim.present.fonts import finished as finished
 from trialsim.present.terminal import printable
 from trialsim.spec import Scenario
 

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any, ClassVar, Self, TypeVar
 from pydantic import BaseModel
 
 from trialsim.engine.failures import resume_note
-from trialsim.errors import InputError
+from trialsim.errors import InputError, warn
 from trialsim.files import PARTIAL_SUFFIX, PathLike, write_json
 from trialsim.folders import claimed, is_owned, read_owner
 from trialsim.software import SIMULATION_LIBRARIES, software_versions
+from trialsim.spec import LABEL_KEYS, load_design
 from trialsim.version import NUMERICS
 
 FORMAT_VERSION = 1
@@ -77,9 +79,33 @@ def run_job(
                 # The files of a finished job may since have been edited, and are left alone.
                 if not (finished and (path / name).exists()):
                     write(path / name)
+                elif name.endswith(".yaml"):
+                    _check_design(path / name, write, asked.kind)
             if not finished:
                 record.write(path)
     return record
+
+
+def _check_design(path: Path, write: Callable[[Path], None], kind: str) -> None:
+    """Warn if the file no longer says what the job found, since its error rates went with that."""
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+        write(Path(scratch, path.name))
+        confirmed = load_design(Path(scratch, path.name))
+        try:
+            found = load_design(path)
+        except InputError:
+            fault = "it cannot be read"
+        else:
+            before, now = (
+                d.model_dump(mode="json", exclude={*LABEL_KEYS}) for d in (confirmed, found)
+            )
+            if before == now:
+                return
+            fault = _difference(before, now)
+    warn(
+        f"{path}: is no longer the design that this {kind} confirmed ({fault}); to have that "
+        "design again, delete the file and repeat the command"
+    )
 
 
 @contextmanager

@@ -4,7 +4,6 @@ from trialsim.present.wording import fixed, listed
 from trialsim.report import spec_files
 from trialsim.report.commands import calibrating_commands
 from trialsim.report.document import Heading, Notice, Paragraph, Table
-from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
 from trialsim.report.subject import Subject
 from trialsim.report.variants import changes, null_scenario
@@ -26,7 +25,7 @@ def calibration_part(subject: Subject) -> Blocks:
     if len(calibration.confirmation):
         yield _confirmation(calibration)
     caption = f"The type I error against {calibration.parameter}, in the tuning trials."
-    yield from pictures(caption, [finished(calibration.figure())])
+    yield from pictures(caption, [calibration.figure()])
 
 
 def _confirmation(calibration: Calibration) -> Table:

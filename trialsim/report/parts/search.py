@@ -2,7 +2,6 @@
 
 from trialsim.present.wording import fixed, span
 from trialsim.report.document import Heading, Notice, Paragraph, Table
-from trialsim.report.panels import finished
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, pictures
 from trialsim.report.subject import Subject
 from trialsim.study.display import decimals, interval_text, with_error
@@ -30,7 +29,7 @@ def search_part(subject: Subject) -> Blocks:
     yield from (Notice(note) for note in search.notes if note not in search.calibration.notes)
     yield _candidates(search)
     caption = "Each candidate's power against its expected size."
-    yield from pictures(caption, [finished(search.figure())])
+    yield from pictures(caption, [search.figure()])
     if search.met:
         yield _fresh_table(search)
 
