@@ -106,7 +106,7 @@ def saved_at_random(table, path, rng):
         quoting=int(rng.integers(2)),
         lineterminator=(end := rng.choice(["\n", "\r\n"])),
     )
-    text = rng.choice(["", f"Study 12{end}{end}"]) + text + end * rng.integers(3)
+    text = rng.choice(["", f"Study 12{end}{end}"]) + text + str(end) * int(rng.integers(3))
     path.write_bytes(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
 
 

@@ -61,7 +61,7 @@ def _documents(text: str, source: str) -> list[Any]:
 
 
 def _check_rows(rows: list[Any], width: int, records: Any, source: str) -> None:
-    if records is not None and records != len(rows):
+    if records is not None and records not in (len(rows), str(len(rows))):
         raise InputError(
             f"{source}: records: says {records!r}, and there are {len(rows):,} rows; the file is "
             "damaged or cut short"
