@@ -42,7 +42,7 @@ def test_shipped_files_that_share_a_name_are_the_same_to_the_byte():
         assert first
 
 
-@pytest.mark.parametrize(("study", "released"), zip(STUDIES, [11, 8, 5, 5], strict=True))
+@pytest.mark.parametrize(("study", "released"), [*zip(STUDIES, [11, 8, 5, 5], strict=True)])
 def test_a_study_keeps_its_scenarios_and_its_nulls_folder_adds_to_its_nulls(study, released):
     scenarios = load_scenarios(ROOT / "scenarios" / study)
     assert len(scenarios) == released

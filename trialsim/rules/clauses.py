@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +29,16 @@ class Clause:
     levels: dict[int, tuple[int, ...]]
     ranges: dict[int, Ranges]
 
+    below = staticmethod(np.less_equal)  # how a value is compared with an upper limit
+
     def holds(self, x: np.ndarray) -> np.ndarray:
         result = np.ones(len(x), dtype=bool)
         for index, codes in self.levels.items():
-            result &= np.isin(x[:, index], codes)
+            result &= reduce(np.logical_or, [x[:, index] == code for code in codes], False)
         for index, ranges in self.ranges.items():
             values = x[:, index]
-            result &= np.any([(low <= values) & (values <= high) for low, high in ranges], axis=0)
+            within = [(low <= values) & self.below(values, high) for low, high in ranges]
+            result &= reduce(np.logical_or, within, False)
         return result
 
 
@@ -126,14 +129,16 @@ def in_words(clauses: Sequence[Clause], axes: Sequence[Axis]) -> tuple[str, ...]
     return tuple(_line(clause, axes) for clause in clauses) or ("Nobody",)
 
 
+def levels_in_words(name: str, levels: Sequence[str], codes: Sequence[int]) -> str:
+    labels = ", ".join(str(levels[code]) for code in codes)
+    return f"{name} = {labels}" if len(codes) == 1 else f"{name} in {{{labels}}}"
+
+
 def _line(clause: Clause, axes: Sequence[Axis]) -> str:
-    groups = []
-    for index, codes in sorted(clause.levels.items()):
-        axis = axes[index]
-        labels = ", ".join(str(axis.levels[code]) for code in codes)
-        groups.append(
-            f"{axis.name} = {labels}" if len(codes) == 1 else f"{axis.name} in {{{labels}}}"
-        )
+    groups = [
+        levels_in_words(axes[index].name, axes[index].levels, codes)
+        for index, codes in sorted(clause.levels.items())
+    ]
     limits = []
     for index, ranges in sorted(clause.ranges.items()):
         axis = axes[index]
