@@ -246,14 +246,14 @@ def _described(
 def _described_frame(columns: list[Described], source: str) -> pd.DataFrame:
     """The columns of a statistical package, with text tidied and made missing as in a CSV file."""
     tidied, written = [], {}
-    for name, cells, *rest in columns:
+    for name, cells, codes, shown in columns:
         name = tidy(name)
         if cells.dtype.kind == "O" and not isinstance(cells.dtype, pd.CategoricalDtype):
             written[name] = [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
             cells = pd.Series(written[name], dtype=object)
             absent = [isinstance(cell, str) and cell in MISSING for cell in cells]
             cells[cells.isna().to_numpy() | np.array(absent, dtype=bool)] = None
-        tidied.append(Described(name, cells, *rest))
+        tidied.append(Described(name, cells, codes, shown))
     frame = pd.concat([column.cells for column in tidied], axis=1) if tidied else pd.DataFrame()
     frame.columns = [column.name for column in tidied]
     record_origin(frame, source, range(1, len(frame) + 1), written)

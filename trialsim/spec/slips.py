@@ -39,8 +39,8 @@ def threshold_slips(looks: Sequence[LookRules], outcome: Outcome) -> Slips:
         "futility": [look.futility_margin for look in giving_up],
     }
     for section, values in margins.items():
-        if outcome.family.ratio and (cause := _margin_as_ratio(values, outcome)):
-            yield f"{section}.margin", cause
+        if outcome.family.ratio and (doubt := _margin_as_ratio(values, outcome)):
+            yield f"{section}.margin", doubt
     if (allowed := margins["efficacy"][-1]) < 0:
         consequences = {
             "subspace": "only patients who do better on treatment are in the subspace, and an "
