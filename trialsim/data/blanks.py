@@ -20,7 +20,8 @@ from trialsim.data.roles import CENSORING, Role
 
 
 def _may_be_a_flag(role: Role) -> bool:
-    return role.kind != CENSORING and (role.most_levels == 2 or role.kind == "binary marker")
+    is_marker = role.kind in ("binary marker", "categorical marker")
+    return is_marker or (role.most_levels == 2 and role.kind != CENSORING)
 
 
 def blank_levels(
