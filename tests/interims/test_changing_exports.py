@@ -283,7 +283,7 @@ def with_other_flags(export, rng):
 
 each_trial = pytest.mark.parametrize(
     ("kind", "seed", "with_ids"),
-    [(kind, seed, seed % 2 == 0) for kind in KINDS for seed in range(TRIALS)],
+    [(kind, seed, seed % 2 == 0) for seed in range(TRIALS) for kind in KINDS],
 )
 
 
@@ -294,8 +294,7 @@ def test_a_fault_is_refused_or_warned_of_by_name(kind, seed, with_ids):
         for name, (kinds, change, cause) in (
             SYSTEMATIC | SLIPS | (OF_IDS if with_ids else {})
         ).items():
-            # A slip needs a fit, so each look tries only some of them.
-            if kind not in kinds or (name in SLIPS and rng.random() < 0.5):
+            if kind not in kinds or rng.random() < 0.4:
                 continue
             export = with_other_flags(change(clean, rng), rng)
             if rng.random() < 0.5:

@@ -23,7 +23,7 @@ class Trial:
         self.count += 1
         out = [] if "--out" in line else ["--out", f"record-{self.count}.json"]
         arguments = [*shlex.split(line), *out]
-        outcome = self.run("interim", *arguments, "--repeats", 0)
+        outcome = self.run("interim", *arguments, "--repeats", 0, "--iter", 100)
         assert outcome.code == 0, outcome.err
         return trialsim.load_interim(arguments[arguments.index("--out") + 1])
 

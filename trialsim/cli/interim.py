@@ -12,7 +12,7 @@ from trialsim.cli.data_options import (
     reading_options,
     where_option,
 )
-from trialsim.cli.options import seed_option
+from trialsim.cli.options import allow_option, seed_option
 
 _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
 
@@ -54,6 +54,7 @@ _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
 )
 @click.option("--out", metavar="FILE", help="Where to save the record.  [default: look-K.json]")
 @reading_options
+@allow_option
 def command(design: Path, data: Path, out: str | None, **options: Any) -> None:
     """Apply the rules of DESIGN to the patients in DATA, and save a record of the decision.
 

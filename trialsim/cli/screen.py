@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from trialsim.cli.data_options import reading_options
+from trialsim.cli.options import allow_option
 
 
 @click.command("screen", short_help="Say which candidates may be enrolled after a look.")
@@ -18,6 +19,7 @@ from trialsim.cli.data_options import reading_options
     help="A new CSV or TSV file for the table.  [default: print it]",
 )
 @reading_options
+@allow_option
 def command(record: Path, candidates: Path, out: Path | None, **reading: Any) -> None:
     """Screen CANDIDATES against the eligibility in RECORD, which `trialsim interim` saved.
 

@@ -66,7 +66,7 @@ class Wording(_Part):
         return "\n".join(self.lines)
 
 
-class Outcome(_Part):
+class Verdict(_Part):
     """The decision and its numbers. One that the look did not reach is None."""
 
     reason: Reason
@@ -103,7 +103,7 @@ class Values(_Part):
     event: tuple[int | None, ...] | None
 
 
-class Roster(_Part):
+class Register(_Part):
     """Who had been enrolled, in the order of the data."""
 
     id_column: str | None
@@ -157,10 +157,10 @@ class Record(_Part):
     data: Source
     coding: Coding
     counts: Counts
-    decision: Outcome
+    decision: Verdict
     checks: Checks
     warnings: tuple[str, ...]
-    patients: Roster
+    patients: Register
     # Stage k + 1 admits those inside every region that `stages[k]` lists. The last region is this
     # look's, and the last stage is the one that follows this look.
     stages: tuple[tuple[int, ...], ...]

@@ -13,7 +13,7 @@ from trialsim.interims.columns import has_spare_column, read_stages
 from trialsim.interims.identity import CONVINCING, Identity, identify
 from trialsim.interims.matching import NEW
 from trialsim.interims.past import Past
-from trialsim.interims.record import Record, Roster
+from trialsim.interims.record import Record, Register
 from trialsim.interims.table import Table
 
 
@@ -21,7 +21,7 @@ from trialsim.interims.table import Table
 class Attribution:
     """Each array has an entry for each row that is used, as has the roster."""
 
-    roster: Roster
+    roster: Register
     partner: np.ndarray  # the patient's place in the previous record's roster, or NEW
     names: Sequence[str] | None  # ids that can be trusted in messages
     warnings: list[str]
@@ -54,14 +54,14 @@ def attribute_stages(
         stages = np.ones(len(table), dtype=int) if given is None else given
         how = f"from column '{stage_column}'" if stage_column else "no earlier look was read"
     else:
-        search = _Search(past, who, look, stage_column, given)
+        search = _StageSearch(past, who, look, stage_column, given)
         partner = search.partner
         changes = check_past(past, who, partner, recoded, restricted and search.given is None)
         stages, how, newest = search.stages(restricted), search.how, search.newest
         notes += search.warnings + changes
         stage_of = dict(zip(past.roster.ids or (), past.roster.stages, strict=False))
         stage_of |= past.roster.left_out
-    roster = Roster(
+    roster = Register(
         id_column=who.column,
         id_named=who.named,
         ids=None if who.ids is None else tuple(who.ids),
@@ -73,7 +73,7 @@ def attribute_stages(
     return Attribution(roster, partner, who.names, notes)
 
 
-class _Search:
+class _StageSearch:
     """The partners and the stages in a trial that has an earlier record."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 
 from trialsim.data.coding import Coding
 from trialsim.fitting.diagnostics import blocks, diagnose_columns
-from trialsim.interims.record import Checks, Counts, Estimate, Outcome, Wording
+from trialsim.interims.record import Checks, Counts, Estimate, Verdict, Wording
 from trialsim.methods.base import Evidence
 from trialsim.rules import RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
@@ -23,7 +23,7 @@ _CHECKED_PATIENTS = 200
 _LONGER = "run longer chains, as with --iter 4000 --chains 4 (mcmc=)"
 
 
-def summarise(design: Design, coding: Coding, data: LookData, decision: Decision) -> Outcome:
+def summarise(design: Design, coding: Coding, data: LookData, decision: Decision) -> Verdict:
     delta = None
     if decision.delta is not None:
         lower, upper = decision.delta.interval()
@@ -38,7 +38,7 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         eligibility = _in_words(decision.eligibility.admits, design, coding, data, decision)
     non_binding = design.futility is not None and not design.futility.binding
     enrols = decision.reason == "continue" or (decision.reason == "futility" and non_binding)
-    return Outcome(
+    return Verdict(
         reason=decision.reason,  # type: ignore[arg-type]
         prevalence=_finite(decision.prevalence),
         prob_efficacy=_finite(decision.prob_efficacy),
@@ -152,7 +152,7 @@ def _effects_convergence(evidence: Evidence, markers: np.ndarray) -> tuple[float
     return table["rhat"].max(), table["ess_bulk"].min()
 
 
-def chain_warnings(checks: Checks, outcome: Outcome, decision: Decision) -> Iterator[str]:
+def chain_warnings(checks: Checks, outcome: Verdict, decision: Decision) -> Iterator[str]:
     rules, has_chains = decision.rules, decision.evidence.chains > 0
     remedy = _LONGER if has_chains else "have the method give more draws"
     others = {reason: n for reason, n in checks.reasons.items() if reason != outcome.reason}
@@ -186,7 +186,7 @@ def chain_warnings(checks: Checks, outcome: Outcome, decision: Decision) -> Iter
         yield f"the chains may not have converged: {' and '.join(faults)}; {remedy}"
 
 
-def _close_calls(checks: Checks, outcome: Outcome, rules: LookRules) -> list[str]:
+def _close_calls(checks: Checks, outcome: Verdict, rules: LookRules) -> list[str]:
     thresholds = {
         "prevalence": ("the prevalence", None if rules.alpha is None else rules.min_prevalence),
         "prob_efficacy": ("the probability of efficacy", rules.efficacy_probability),
