@@ -5,7 +5,7 @@ from trialsim.methods.fkbma.average import AverageBenefit
 from trialsim.methods.fkbma.definition import Marker, Model, Observations
 from trialsim.methods.fkbma.posterior import Posterior
 from trialsim.methods.fkbma.region import SplineRegion
-from trialsim.methods.fkbma.sampling import compile_kernels, sample_posterior
+from trialsim.methods.fkbma.sampling import compile_kernels, open_posterior, sample_posterior
 from trialsim.methods.fkbma.space import Term
 
 __all__ = [
@@ -18,5 +18,6 @@ __all__ = [
     "SplineRegion",
     "Term",
     "compile_kernels",
+    "open_posterior",
     "sample_posterior",
 ]

@@ -50,6 +50,63 @@ class NormalMixture:
 
 
 @dataclass(frozen=True)
+class TruncatedMixture:
+    """One normal distribution for each draw, cut off at two standard scores."""
+
+    means: np.ndarray
+    sds: np.ndarray
+    lows: np.ndarray
+    highs: np.ndarray
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        return np.maximum(_normal_between(self.lows, self.highs), 1e-300)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        ends = np.clip([self.lows, self.highs], -40, 40)
+        heights = np.exp(-0.5 * ends**2) / (math.sqrt(2 * math.pi) * self._chances)
+        shifts = np.clip(heights[0] - heights[1], *ends)
+        variances = np.clip(1 + ends[0] * heights[0] - ends[1] * heights[1] - shifts**2, 0, 1)
+        return NormalMixture(self.means + self.sds * shifts, self.sds * np.sqrt(variances)).moments
+
+    def _scores(self, x: float) -> np.ndarray:
+        return np.minimum(np.maximum((x - self.means) / self.sds, self.lows), self.highs)
+
+    def below(self, x: float) -> float:
+        return float(np.mean(_normal_between(self.lows, self._scores(x)) / self._chances))
+
+    def above(self, x: float) -> float:
+        return float(np.mean(_normal_between(self._scores(x), self.highs) / self._chances))
+
+    def quantile(self, chance: float) -> float:
+        return _search_quantile(self, chance)
+
+
+def _normal_between(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    turn = np.where(lows > 0, -1.0, 1.0)  # the lower tail is the precise one
+    return np.abs(ndtr(turn * highs) - ndtr(turn * lows))
+
+
+def normal_mixture(lines: np.ndarray, truncated: bool) -> NormalMixture | TruncatedMixture:
+    """`lines` has rows of means, sds, and the standard scores at which each is cut off."""
+    return TruncatedMixture(*lines) if truncated else NormalMixture(lines[0], lines[1])
+
+
+def _search_quantile(distribution: Distribution, chance: float) -> float:
+    mean, sd = distribution.moments
+    low, high, x = -math.inf, math.inf, mean + sd * ndtri(chance)
+    for _ in range(100):
+        below = distribution.below(x)
+        low, high = (x, high) if below < chance else (low, x)
+        step = sd * min(max(ndtri(chance) - ndtri(min(below, 1.0)), -1.0), 1.0)
+        if abs(step) < 1e-3 * sd or high - low < 1e-3 * sd:
+            break
+        x = x + step if low < x + step < high else (low + high) / 2
+    return float(x)
+
+
+@dataclass(frozen=True)
 class Counted:
     """The draws themselves."""
 
@@ -84,6 +141,22 @@ def _integrate(log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 _NORMAL_CDF = _integrate(-0.5 * _GRID**2)[1]
+_DRAWS_PER_QUADRATURE = 16
+_FEWEST_QUADRATURES = 32
+
+
+def quadrature_sample(draws: int) -> np.ndarray:
+    """The draws whose conditional distributions are found exactly."""
+    size = min(draws, max(draws // _DRAWS_PER_QUADRATURE, _FEWEST_QUADRATURES))
+    return np.arange(size) * draws // size
+
+
+def _log_truncated_normal(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """On the grid, where a point that an end divides keeps its share."""
+    spacing = _GRID[1] - _GRID[0]
+    upper = np.minimum(_GRID + spacing / 2, highs[:, None])
+    lower = np.maximum(_GRID - spacing / 2, lows[:, None])
+    return np.log(np.maximum(upper - lower, 1e-300)) - 0.5 * _GRID**2
 
 
 @dataclass(frozen=True)
@@ -94,29 +167,34 @@ class CorrectedMixture:
     consistent estimate however poor the approximation.
     """
 
-    mixture: NormalMixture
+    mixture: NormalMixture | TruncatedMixture
     sampled: NormalMixture
     errors: np.ndarray  # exact less approximate distribution function, at standard scores
     moments: tuple[float, float]
 
     @classmethod
     def from_excess(
-        cls, mixture: NormalMixture, sample: np.ndarray, excess: np.ndarray
+        cls, mixture: NormalMixture | TruncatedMixture, sample: np.ndarray, excess: np.ndarray
     ) -> "CorrectedMixture | None":
         """None where the quadrature cannot be trusted, as with separation or hardly any events."""
         if not np.isfinite(excess).all():
             return None
         series = (excess - excess[:, :1]) @ _TO_SERIES.T
-        chances, cdf = _integrate(series @ _TO_GRID.T - 0.5 * _GRID**2)
+        normal, rough_cdf, first, second = -0.5 * _GRID**2, _NORMAL_CDF, 0.0, 1.0
+        if isinstance(mixture, TruncatedMixture):
+            normal = _log_truncated_normal(mixture.lows[sample], mixture.highs[sample])
+            rough_chances, rough_cdf = _integrate(normal)
+            first, second = rough_chances @ _GRID, rough_chances @ _GRID**2
+        chances, cdf = _integrate(series @ _TO_GRID.T + normal)
         if np.abs(series[:, -2:]).max() > 0.05 or chances[:, [0, -1]].max() > 1e-5:
             return None
         means, sds = mixture.means[sample], mixture.sds[sample]
         rough_mean, rough_sd = mixture.moments
-        shifts = sds * (chances @ _GRID)
-        widening = sds**2 * (chances @ _GRID**2 - 1) + 2 * (means - rough_mean) * shifts
+        shifts = sds * (chances @ _GRID - first)
+        widening = sds**2 * (chances @ _GRID**2 - second) + 2 * (means - rough_mean) * shifts
         variance = rough_sd**2 + widening.mean() - shifts.mean() ** 2
         moments = rough_mean + float(shifts.mean()), math.sqrt(max(variance, 0.0))
-        return cls(mixture, NormalMixture(means, sds), cdf - _NORMAL_CDF, moments)
+        return cls(mixture, NormalMixture(means, sds), cdf - rough_cdf, moments)
 
     def _error(self, x: float) -> float:
         scores = (x - self.sampled.means) / self.sampled.sds
@@ -132,16 +210,7 @@ class CorrectedMixture:
         return min(max(self.mixture.above(x) - self._error(x), 0.0), 1.0)
 
     def quantile(self, chance: float) -> float:
-        mean, sd = self.moments
-        low, high, x = -math.inf, math.inf, mean + sd * ndtri(chance)
-        for _ in range(100):
-            below = self.below(x)
-            low, high = (x, high) if below < chance else (low, x)
-            step = sd * min(max(ndtri(chance) - ndtri(below), -1.0), 1.0)
-            if abs(step) < 1e-3 * sd or high - low < 1e-3 * sd:
-                break
-            x = x + step if low < x + step < high else (low + high) / 2
-        return float(x)
+        return _search_quantile(self, chance)
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,13 @@ class Basis:
         ]
         return np.array(ends, dtype=np.float64).reshape(-1, 2)
 
+    def candidate_knots(self, marker: int) -> np.ndarray:
+        return np.array(self.breaks[marker][1:-1], dtype=np.float64)
+
+    def spans(self, markers: Sequence[int]) -> list[slice]:
+        """The columns of each of these markers."""
+        return [slice(self.start[marker], self.start[marker + 1]) for marker in markers]
+
     def sparse(
         self, markers: np.ndarray, chosen: Sequence[int] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -87,6 +94,14 @@ class Basis:
             rows[patients, columns[:, place]] += values[:, place]
         rows[:, -1] = 1.0
         return rows
+
+    def mean(
+        self, markers: np.ndarray, weights: np.ndarray, chosen: Sequence[int] | None = None
+    ) -> np.ndarray:
+        """The weighted mean of each column."""
+        columns, values = self.sparse(markers, chosen)
+        values *= (weights / np.sum(weights))[:, None]
+        return np.bincount(columns.ravel(), values.ravel(), self.width).astype(np.float64)
 
     def evaluate(self, marker: int, values: np.ndarray) -> np.ndarray:
         """One marker's columns at the given values."""

@@ -7,7 +7,7 @@ import numpy as np
 from trialsim.methods.fkbma.average import Distribution
 from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.definition import Model, Observations
-from trialsim.methods.fkbma.kernels.structs import Draws
+from trialsim.methods.fkbma.kernels.structs import Draws, Patients, Quadratic
 from trialsim.methods.fkbma.space import model_space
 
 
@@ -32,3 +32,36 @@ class Family(ABC):
     @abstractmethod
     def distribution(self, draws: Draws, contrast: np.ndarray) -> Distribution:
         """The posterior of a linear function of the coefficients."""
+
+
+class Likelihood(ABC):
+    """An outcome that is not normal, under any prior. kernels/likelihoods.py gives its value."""
+
+    latent_sd: float  # of the noise behind the outcome, on the scale of the linear predictor
+    centre = 0.0  # the linear predictor that fits the pooled outcomes
+    has_intercept = True
+    order: np.ndarray  # in which it reads the patients
+
+    def __init__(self, observations: Observations):
+        self.observations = observations
+
+    @abstractmethod
+    def patients(self, columns: np.ndarray, offset: float) -> Patients:
+        """`columns` is the transposed design matrix, in `order`; its first row is the constant."""
+
+    @abstractmethod
+    def derivatives(
+        self, patients: Patients, predictor: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The log likelihood's gradient and information in the columns' coefficients."""
+
+    def quadratic(self, patients: Patients, point: np.ndarray) -> Quadratic:
+        """The log likelihood's expansion about some coefficients."""
+        predictor = patients.offset + point @ patients.columns
+        gradient, information = self.derivatives(patients, predictor)
+        return Quadratic(information, gradient + information @ point)
+
+    def baseline_hazard(
+        self, patients: Patients, coefficients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        raise ValueError("only a survival outcome has a baseline hazard")

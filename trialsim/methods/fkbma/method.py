@@ -28,7 +28,7 @@ class Fkbma(Method):
         self.columns = tuple(f"pip:{term}" for term in self.terms)
 
     def prepare(self) -> None:
-        compile_kernels([self.model.family])
+        compile_kernels([self.model.family], self.model.prior.is_centred)
 
     def analyse(self, data: LookData, seed: tuple[int, ...]) -> Evidence:
         return AveragedModels(self, data, seed, long=False)

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from trialsim.methods.base import Region
 from trialsim.methods.fkbma.basis import Basis
+from trialsim.methods.fkbma.centred.shapes import Shapes
 from trialsim.methods.fkbma.kernels.tails import BLOCK, sum_tail_areas
 
 _NEVER = -1e30
@@ -23,7 +24,7 @@ class SplineRegion(Region):
     Draws with no interaction give everyone the same chance, so only their sum is kept.
     """
 
-    basis: Basis
+    basis: Basis | Shapes
     alpha: float
     draws: int
     flat_sum: float
@@ -35,7 +36,7 @@ class SplineRegion(Region):
     @classmethod
     def from_scores(
         cls,
-        basis: Basis,
+        basis: Basis | Shapes,
         alpha: float,
         markers: tuple[int, ...],
         flat_scores: np.ndarray,
@@ -63,14 +64,13 @@ class SplineRegion(Region):
     def bounded(self, unknown: Collection[int], favourable: bool) -> "SplineRegion":
         """Each unknown marker at its most or least favourable value in every draw.
 
-        A marker's columns are never negative and sum to at most 1, so its term lies between 0 and
-        its extreme coefficients.
+        The columns that a draw uses in one term are never negative and sum to at most 1, so the
+        term lies between 0 and its extreme coefficients.
         """
-        intercepts, start = self.intercepts, self.basis.start
+        intercepts = self.intercepts
         extreme = np.max if favourable else np.min
-        for marker in set(unknown) & set(self.markers):
-            coefficients = self.slopes[start[marker] : start[marker + 1]]
-            intercepts = intercepts + extreme(coefficients, axis=0, initial=0)
+        for span in self.basis.spans(sorted(set(unknown) & set(self.markers))):
+            intercepts = intercepts + extreme(self.slopes[span], axis=0, initial=0)
         known = tuple(marker for marker in self.markers if marker not in unknown)
         return replace(self, intercepts=intercepts, markers=known)
 
@@ -102,7 +102,8 @@ class SplineRegion(Region):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "SplineRegion":
-        basis, markers = Basis(**stored["basis"]), tuple(stored["markers"])
+        columns, markers = stored["basis"], tuple(stored["markers"])
+        basis = Basis(**columns) if "breaks" in columns else Shapes.from_dict(columns)
         if not set(markers) <= set(range(len(basis.levels))):
             raise ValueError("the subspace names a marker that its basis lacks")
         intercepts, columns = np.array(stored["intercepts"]), np.array(stored["columns"], int)
@@ -119,7 +120,7 @@ class SplineRegion(Region):
 
 
 def _padded(
-    basis: Basis, intercepts: np.ndarray, columns: np.ndarray, slopes: np.ndarray
+    basis: Basis | Shapes, intercepts: np.ndarray, columns: np.ndarray, slopes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     count = len(intercepts)
     length = math.ceil(count / BLOCK) * BLOCK

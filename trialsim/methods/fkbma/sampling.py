@@ -6,11 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from trialsim import limits
-from trialsim.errors import InputError
-from trialsim.methods.fkbma.basis import Basis
+from trialsim.methods.fkbma.anchored import AnchoredPosterior
+from trialsim.methods.fkbma.centred.posterior import CentredPosterior
 from trialsim.methods.fkbma.definition import Marker, Model, Observations
-from trialsim.methods.fkbma.posterior import FAMILIES, Posterior
+from trialsim.methods.fkbma.posterior import Posterior
 from trialsim.methods.jit import compile_lock
 from trialsim.spec.analysis import Chains, Prior
 
@@ -20,29 +19,26 @@ _this_thread = threading.local()
 def sample_posterior(
     model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
 ) -> Posterior:
-    _compile(model.family)
+    _compile(model.family, model.prior.is_centred)
     return _sample(model, observations, mcmc, seed)
 
 
 def _sample(
     model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
 ) -> Posterior:
-    basis = Basis.from_data(model, observations.markers)
-    family = FAMILIES[model.family](model, observations, basis)
-    kept = mcmc.draws
-    width = family.space.width
-    if width > limits.COEFFICIENTS:
-        raise InputError(
-            f"markers: the model has {width:,} coefficients, past the limit of "
-            f"{limits.COEFFICIENTS:,}; use fewer markers or a smaller k_max"
-        )
-    if mcmc.chains * kept * width > limits.STORED_VALUES:
-        raise InputError(
-            f"mcmc: {mcmc.chains * kept:,} draws of {width:,} coefficients is past the limit of "
-            f"{limits.STORED_VALUES:,} values; raise thin or lower iter"
-        )
-    draws, tally = family.sample(_seeded(seed), mcmc.chains, mcmc.warmup, kept, mcmc.thin)
-    return Posterior(family, draws, mcmc.chains, tally)
+    return _kind(model).sample(model, observations, mcmc, _seeded(seed))
+
+
+def open_posterior(model: Model, arrays: dict[str, np.ndarray]) -> Posterior:
+    """The inverse of `Posterior.to_arrays`."""
+    observations = Observations(
+        arrays["markers"], arrays["treated"], arrays["outcome"], arrays.get("event")
+    )
+    return _kind(model).from_arrays(model, observations, arrays)
+
+
+def _kind(model: Model) -> type[AnchoredPosterior] | type[CentredPosterior]:
+    return CentredPosterior if model.prior.is_centred else AnchoredPosterior
 
 
 def _seeded(seed: int | Sequence[int]) -> np.random.Generator:
@@ -53,22 +49,24 @@ def _seeded(seed: int | Sequence[int]) -> np.random.Generator:
     return _this_thread.rng
 
 
-def compile_kernels(families: Iterable[str]) -> None:
+def compile_kernels(families: Iterable[str], centred: bool = False) -> None:
     """Compile what these kinds of outcome need, or load it from the cache."""
     for family in families:
-        _compile(family)
+        _compile(family, centred)
 
 
 @cache
-def _compile(family: str) -> None:
+def _compile(family: str, centred: bool) -> None:
     """Run a tiny analysis, which calls every kernel with the types that real ones use."""
     patients = np.arange(40)
     markers = patients[:, None] / 40
     outcome = (patients % 3 == 0).astype(np.float64)
     observations = Observations(markers, patients % 2 == 0, outcome, patients % 5 > 0)
-    model = Model(family, (Marker("x", 0, True),), False, Prior())
+    prior = Prior(preset="centred" if centred else "anchored")
+    model = Model(family, (Marker("x", 0, True),), False, prior)
     with compile_lock():
         posterior = _sample(model, observations, Chains(iter=12, warmup=2), 0)
         posterior.region(1, 0.0, 0.5).probability(markers)
+        posterior.effect(markers)
         average = posterior.average_benefit(1, markers, np.ones(40))
         _ = average.interval(), average.rhat

@@ -119,6 +119,16 @@ def _size_prior(terms: int, rate: float) -> np.ndarray:
     return np.array([m * math.log(rate) + math.lgamma(terms - m + 1) for m in range(terms + 1)])
 
 
+def _poisson(most: int, rate: float) -> np.ndarray:
+    return np.array([k * math.log(rate) - math.lgamma(k + 1) for k in range(most + 1)])
+
+
+def knot_count_prior(candidates: int, rate: float) -> np.ndarray:
+    """The log chance of each number of knots."""
+    poisson = _poisson(candidates, rate)
+    return poisson - np.logaddexp.reduce(poisson)
+
+
 def _knot_prior(candidates: list[int], rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The knot prior and the newborn splines' proposal, as `Moves` holds them."""
     subset = np.zeros((len(candidates), max(candidates) + 1))
@@ -126,9 +136,9 @@ def _knot_prior(candidates: list[int], rate: float) -> tuple[np.ndarray, np.ndar
     birth_weight = np.full((len(candidates), 2), -math.log(_BIRTHS_FROM_PRIOR))
     for term, count in enumerate(candidates):
         sizes = range(count + 1)
-        poisson = np.array([k * math.log(rate) - math.lgamma(k + 1) for k in sizes])
-        subset[term, : count + 1] = poisson - [math.log(math.comb(count, k)) for k in sizes]
-        poisson -= np.logaddexp.reduce(poisson)
+        subsets = [math.log(math.comb(count, k)) for k in sizes]
+        subset[term, : count + 1] = _poisson(count, rate) - subsets
+        poisson = knot_count_prior(count, rate)
         cdf[term, : count + 1] = 1 - _BIRTHS_FROM_PRIOR * (1 - np.exp(poisson).cumsum())
         birth_weight[term, 0] = poisson[0] - math.log(cdf[term, 0])
     return subset, cdf, birth_weight

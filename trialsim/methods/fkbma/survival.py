@@ -1,36 +1,36 @@
 """A right-censored outcome, by Cox's partial likelihood: the baseline hazard is left free."""
 
-from functools import cached_property
+import math
 
 import numpy as np
 
-from trialsim.methods.fkbma.kernels.structs import Draws, Patients
-from trialsim.methods.fkbma.nonlinear import Nonlinear
+from trialsim.methods.fkbma.definition import Observations
+from trialsim.methods.fkbma.kernels.structs import Patients
+from trialsim.methods.fkbma.likelihood import Likelihood
 
 _DRAWS_AT_ONCE = 256
 
 
-class Survival(Nonlinear):
-    @cached_property
-    def _order(self) -> np.ndarray:
-        return np.argsort(-self.observations.outcome, kind="stable")
+class Cox(Likelihood):
+    latent_sd = math.pi / math.sqrt(6)
+    has_intercept = False
 
-    @cached_property
-    def _ties(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last patient who share each patient's time."""
-        falling = -self.observations.outcome[self._order]
-        return falling.searchsorted(falling, "left"), falling.searchsorted(falling, "right") - 1
+    def __init__(self, observations: Observations):
+        super().__init__(observations)
+        self.order = np.argsort(-observations.outcome, kind="stable")
+        falling = -observations.outcome[self.order]
+        # The first and the last patient who share each patient's time.
+        self._ties = falling.searchsorted(falling), falling.searchsorted(falling, "right") - 1
 
-    @cached_property
-    def _patients(self) -> Patients:
-        event = np.asarray(self.observations.event, dtype=np.float64)[self._order]
+    def patients(self, columns: np.ndarray, offset: float) -> Patients:
+        event = np.asarray(self.observations.event, dtype=np.float64)[self.order]
         tied_events = np.bincount(self._ties[1][event > 0], minlength=len(event))
-        return Patients(
-            self._columns(self._order), event, tied_events, 0.0, True, np.empty(len(event))
-        )
+        return Patients(columns, event, tied_events, offset, True, np.empty(len(event)))
 
-    def _derivatives(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        columns, event, tied_events = self._patients[:3]
+    def derivatives(
+        self, patients: Patients, predictor: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        columns, event, tied_events = patients[:3]
         count, cases = len(event), np.flatnonzero(event)
         if len(cases) == 0:
             return np.zeros(len(columns)), np.zeros((len(columns), len(columns)))
@@ -57,16 +57,10 @@ class Survival(Nonlinear):
         gradient[0] = information[0] = information[:, 0] = 0.0
         return gradient, information
 
-    def sample(
-        self, rng: np.random.Generator, chains: int, warmup: int, kept: int, thin: int
-    ) -> tuple[Draws, np.ndarray]:
-        draws, tally = super().sample(rng, chains, warmup, kept, thin)
-        draws.coefficients[:, 0] = 0.0
-        return draws, tally
-
-    def baseline_hazard(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def baseline_hazard(
+        self, patients: Patients, coefficients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The event times, and each draw's Breslow estimate of the cumulative hazard at them."""
-        patients = self._patients
         ends = np.flatnonzero(patients.tied_events)[::-1]
         cumulative = np.empty((len(coefficients), len(ends)))
         for start in range(0, len(coefficients), _DRAWS_AT_ONCE):
@@ -74,4 +68,4 @@ class Survival(Nonlinear):
             predictor = np.clip(coefficients[rows] @ patients.columns, -300, 300)
             at_risk = np.exp(predictor).cumsum(axis=1)[:, ends]
             cumulative[rows] = (patients.tied_events[ends] / at_risk).cumsum(axis=1)
-        return self.observations.outcome[self._order][ends], cumulative
+        return self.observations.outcome[self.order][ends], cumulative

@@ -147,7 +147,8 @@ def _assemble(work: Work, masks: Array) -> int:
 
 
 @inner
-def _cholesky(lower: Array, size: int, ridge: float) -> tuple[float, float]:
+def cholesky(lower: Array, size: int, ridge: float) -> tuple[float, float]:
+    """In place, as `factorise`: the matrix is the lower triangle, and the score the row below."""
     log_determinant, product = 0.0, 1.0
     for column in range(size):
         pivot_row = lower[column]
@@ -193,7 +194,7 @@ def _cholesky(lower: Array, size: int, ridge: float) -> tuple[float, float]:
 @inner
 def factorise(work: Work, masks: Array, ridge: float) -> tuple[float, float]:
     """Factorise A = X'X + ridge I. Return log det(A / ridge) and the explained y'X A^-1 X'y."""
-    return _cholesky(work.factor.lower, _assemble(work, masks), ridge)
+    return cholesky(work.factor.lower, _assemble(work, masks), ridge)
 
 
 @inlined

@@ -16,6 +16,7 @@ from trialsim.methods.fkbma.kernels.factor import (
     solve_back,
     solve_forward,
 )
+from trialsim.methods.fkbma.kernels.likelihoods import combine, likelihood_at, log_likelihood_of
 from trialsim.methods.fkbma.kernels.moves import accepts, copy_into, disperse, pick
 from trialsim.methods.fkbma.kernels.pointers import by_reference
 from trialsim.methods.fkbma.kernels.structs import (
@@ -31,76 +32,9 @@ from trialsim.methods.fkbma.kernels.structs import (
     Work,
 )
 from trialsim.methods.fkbma.kernels.sweep import sweep
-from trialsim.methods.jit import entry, inlined, inner, pasted, vectorised
+from trialsim.methods.jit import entry, inner, pasted
 
 _SETTLING_SWEEPS = 30
-
-
-@vectorised
-def _combine(columns: Array, coefficients: Array, offset: float, predictor: Array) -> None:
-    for patient in range(predictor.size):
-        predictor[patient] = offset
-    for column in range(coefficients.size):
-        weight = coefficients[column]
-        if weight != 0.0:
-            values = columns[column]
-            for patient in range(predictor.size):
-                predictor[patient] += weight * values[patient]
-
-
-@inlined
-def _logistic(patients: Patients) -> float:
-    # Multiplying terms before taking a logarithm saves most of the logarithms.
-    total, product = 0.0, 1.0
-    for patient in range(patients.event.size):
-        predictor = patients.predictor[patient]
-        total += patients.event[patient] * predictor - max(predictor, 0.0)
-        product *= 1.0 + math.exp(-abs(predictor))
-        if product > 1e200:
-            total -= math.log(product)
-            product = 1.0
-    return total - math.log(product)
-
-
-@inlined
-def _cox(patients: Patients) -> float:
-    """The partial likelihood, with Efron's treatment of ties."""
-    largest = -math.inf
-    for predictor in patients.predictor:
-        largest = max(largest, predictor)
-    total, product, at_risk, failing = 0.0, 1.0, 0.0, 0.0
-    for patient in range(patients.event.size):
-        centred = patients.predictor[patient] - largest
-        hazard = math.exp(centred)
-        at_risk += hazard
-        failing += patients.event[patient] * hazard
-        total += patients.event[patient] * centred
-        tied = patients.tied_events[patient]
-        for earlier in range(tied):
-            product *= at_risk - failing * earlier / tied
-            if not 1e-20 < product < 1e200:
-                total -= math.log(product)
-                product = 1.0
-        if tied:
-            failing = 0.0
-    total -= math.log(product)
-    return total if math.isfinite(total) else -math.inf
-
-
-@inner
-def _likelihood_at_predictor(patients: Patients) -> float:
-    return _cox(patients) if patients.cox else _logistic(patients)
-
-
-@entry
-def log_likelihood(patients: Patients, coefficients: Array) -> float:
-    return _log_likelihood(by_reference(patients), coefficients)
-
-
-@inlined
-def _log_likelihood(patients: Patients, coefficients: Array) -> float:
-    _combine(patients.columns, coefficients, patients.offset, patients.predictor)
-    return _likelihood_at_predictor(patients)
 
 
 @pasted
@@ -111,7 +45,7 @@ def _excess(
     noise_squares, own_squares = colour(work, chain.noise, 1.0, chain.own)
     expand(work, chain.masks, chain.own, proposal)
     quadratic = 0.5 * (explained - noise_squares + ridge * own_squares)
-    return _log_likelihood(patients, proposal) - quadratic
+    return log_likelihood_of(patients, proposal) - quadratic
 
 
 @inner
@@ -238,11 +172,11 @@ def excess_along_contrast(
                     pull = direction[column] * gram[column, other]
                     slope -= pull * coefficients[draw, other]
                     curvature += pull * direction[other]
-        _combine(patients.columns, coefficients[draw], patients.offset, predictors[0])
-        _combine(patients.columns, direction, 0.0, predictors[1])
+        combine(patients.columns, coefficients[draw], patients.offset, predictors[0])
+        combine(patients.columns, direction, 0.0, predictors[1])
         for node in range(nodes.size):
             step = nodes[node] - deviation / sd
             for patient in range(patients.event.size):
                 patients.predictor[patient] = predictors[0, patient] + step * predictors[1, patient]
             quadratic = step * (slope - 0.5 * step * curvature)
-            excess[draw, node] = _likelihood_at_predictor(patients) - quadratic
+            excess[draw, node] = likelihood_at(patients) - quadratic

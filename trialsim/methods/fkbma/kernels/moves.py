@@ -41,7 +41,7 @@ def _random_bit(rng: Generator, bits: int, count: int) -> int:
 
 
 @inner
-def _newborn_knots(rng: Generator, cdf: Array, candidates: int) -> int:
+def newborn_knots(rng: Generator, cdf: Array, candidates: int) -> int:
     mask = 0
     if candidates > 0:
         chance = rng.random()
@@ -74,7 +74,7 @@ def _change_level(
         change[0] = term
         change[1] = OUT
         if new > old:
-            change[1] = _newborn_knots(rng, moves.knot_count_cdf[term], candidates[term])
+            change[1] = newborn_knots(rng, moves.knot_count_cdf[term], candidates[term])
     return abs(new - old)
 
 

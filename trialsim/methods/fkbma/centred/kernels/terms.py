@@ -1,0 +1,237 @@
+"""Jumps of one term at a time, given the others' coefficients and with its own integrated out.
+
+Each function that takes `rng` is a reversible move for the likelihood in `work`.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from trialsim.methods.fkbma.centred.kernels.blocks import (
+    add_multiple,
+    block_evidence,
+    block_slot,
+    dimension,
+)
+from trialsim.methods.fkbma.centred.kernels.structs import BLOCK, Chain, Work
+from trialsim.methods.fkbma.kernels.factor import solve_back
+from trialsim.methods.fkbma.kernels.moves import accepts, newborn_knots, pick, reshape
+from trialsim.methods.fkbma.kernels.structs import OUT, TERM_BIRTH, TERM_DEATH, TERM_SWAP
+from trialsim.methods.jit import inlined, inner
+
+# A spline is dear to score, so only this share of a term's turns weigh it against other shapes.
+_TURNS_WITH_SPLINE = 0.5
+_KNOT_MOVES = 3
+_NO_BLOCK = -1
+
+
+@inlined
+def _set(work: Work, chain: Chain, column: int, value: float) -> None:
+    change = chain.coefficients[column] - value
+    chain.coefficients[column] = value
+    add_multiple(chain.residual, change, work.gram[column], chain.residual.size)
+
+
+@inlined
+def _is_block(work: Work, option: int) -> bool:
+    return option != OUT and work.menu.column[option] == BLOCK
+
+
+@inner
+def _take_out(work: Work, chain: Chain, term: int) -> None:
+    option, menu = chain.options[term], work.menu
+    if option != OUT:
+        first, count = menu.column[option], 1
+        if first == BLOCK:
+            first, count = menu.start[term], menu.width[term]
+        for column in range(first, first + count):
+            _set(work, chain, column, 0.0)
+        chain.options[term], chain.masks[term] = OUT, 0
+
+
+@inlined
+def _normal_above(rng: Generator, bound: float) -> float:
+    """A standard normal beyond `bound`; far out, by Robert's (1995) exponential proposals."""
+    rate = 0.5 * (bound + math.sqrt(bound * bound + 4.0))
+    while True:
+        if bound < 0.0:
+            value = rng.standard_normal()
+            if value > bound:
+                return value
+        else:
+            value = bound + rng.standard_exponential() / rate
+            if not 0.5 * (value - rate) ** 2 > rng.standard_exponential():
+                return value
+
+
+@inner
+def _put_in(
+    rng: Generator, work: Work, chain: Chain, option: int, mask: int, variance: float
+) -> None:
+    """Give a term that is out this option, and coefficients from their conditional posterior."""
+    menu, blocks = work.menu, work.blocks
+    term, column, scale = menu.term[option], menu.column[option], work.sizes[menu.size[option]]
+    chain.options[term] = option
+    if column != BLOCK:
+        precision = work.gram[column, column] + variance / (scale * scale)
+        mean, sd = chain.residual[column] / precision, math.sqrt(variance / precision)
+        sign = menu.sign[option]
+        noise = sign * _normal_above(rng, -sign * mean / sd) if sign else rng.standard_normal()
+        _set(work, chain, column, mean + sd * noise)
+        return
+    chain.masks[term] = mask
+    block_evidence(work, chain.residual, option, mask, variance)
+    size, basis = dimension(menu, term, mask), blocks.bases[block_slot(work, term, mask)]
+    for own in range(size):
+        blocks.own[own] = blocks.lower[size, own] + math.sqrt(variance) * rng.standard_normal()
+    solve_back(blocks.lower, size, blocks.own)
+    for index in range(menu.width[term]):
+        value = 0.0
+        for own in range(size):
+            value += blocks.own[own] * basis[own, index]
+        _set(work, chain, menu.start[term] + index, scale * value)
+
+
+@inlined
+def _one_sided(score: float) -> tuple[float, float]:
+    """2 Phi(score) exp(score^2 / 2), as a factor and an exponent that cannot cancel."""
+    if score < -30.0:
+        return math.sqrt(2.0 / math.pi) * (1.0 - 1.0 / (score * score)) / -score, 0.0
+    twice = math.erfc(-score * math.sqrt(0.5))
+    if score < 0.0:
+        return twice * math.exp(0.5 * score * score), 0.0
+    return twice, 0.5 * score * score
+
+
+@inner
+def _weigh(work: Work, chain: Chain, term: int, mask: int, variance: float, count: int) -> int:
+    """Add the options of a term that is out to the `count` picks, and return their new number."""
+    menu = work.menu
+    for option in range(menu.first_option[term], menu.first_option[term + 1]):
+        column, factor = menu.column[option], menu.weight[option]
+        if column != BLOCK:
+            ridge = variance / work.sizes[menu.size[option]] ** 2
+            share = 1.0 / (work.gram[column, column] + ridge)
+            factor *= math.sqrt(ridge * share)
+            exponent = 0.5 * chain.residual[column] ** 2 * share / variance
+            if menu.sign[option]:
+                score = menu.sign[option] * chain.residual[column] * math.sqrt(share / variance)
+                side, exponent = _one_sided(score)
+                factor *= side
+        elif mask != _NO_BLOCK:
+            exponent = block_evidence(work, chain.residual, option, mask, variance)
+        else:
+            continue
+        chain.picks[count, 0], chain.picks[count, 1] = option, mask
+        chain.odds[count, 0], chain.odds[count, 1] = factor, exponent
+        count += 1
+    return count
+
+
+@inner
+def _choose(rng: Generator, work: Work, chain: Chain, count: int, variance: float) -> None:
+    odds, largest, total = chain.odds, -math.inf, 0.0
+    for index in range(count):
+        largest = max(largest, odds[index, 1])
+    for index in range(count):
+        gap = odds[index, 1] - largest
+        if gap > -60.0:
+            total += odds[index, 0] * math.exp(gap) if gap < 0.0 else odds[index, 0]
+        odds[index, 0] = total
+    target, index = rng.random() * total, 0
+    while index < count - 1 and odds[index, 0] <= target:
+        index += 1
+    if chain.picks[index, 0] != OUT:
+        _put_in(rng, work, chain, chain.picks[index, 0], chain.picks[index, 1], variance)
+
+
+@inlined
+def _offered_knots(rng: Generator, work: Work, chain: Chain, term: int) -> int:
+    """A spline's own knots, or else some from the prior, which then cancels from the odds."""
+    if _is_block(work, chain.options[term]):
+        return chain.masks[term]
+    return newborn_knots(rng, work.menu.knot_count_cdf[term], work.menu.candidates[term])
+
+
+@inner
+def _move_knots(rng: Generator, work: Work, chain: Chain, term: int, variance: float) -> None:
+    option, mask = chain.options[term], chain.masks[term]
+    _take_out(work, chain, term)
+    evidence = block_evidence(work, chain.residual, option, mask, variance)
+    for _ in range(_KNOT_MOVES):
+        chain.masks[term] = mask
+        changed, kind, log_ratio = reshape(rng, work.menu, work.menu.candidates, chain, term)
+        if changed:
+            chain.tally[kind, 0] += 1
+            proposed = block_evidence(work, chain.residual, option, chain.changes[0, 1], variance)
+            if accepts(rng, log_ratio + proposed - evidence):
+                chain.tally[kind, 1] += 1
+                mask, evidence = chain.changes[0, 1], proposed
+    _put_in(rng, work, chain, option, mask, variance)
+
+
+@inner
+def update_term(rng: Generator, work: Work, chain: Chain, term: int, variance: float) -> None:
+    """Draw whether a term is in, its shape and its size; or move its knots."""
+    menu, before = work.menu, chain.options[term]
+    if menu.first_option[term] == menu.first_option[term + 1]:
+        return
+    mask = _NO_BLOCK
+    if menu.candidates[term] == 0 or rng.random() < _TURNS_WITH_SPLINE:
+        mask = _offered_knots(rng, work, chain, term)
+    elif _is_block(work, before):
+        _move_knots(rng, work, chain, term, variance)
+        return
+    _take_out(work, chain, term)
+    chain.picks[0, 0], chain.odds[0, 0], chain.odds[0, 1] = OUT, 1.0, 0.0
+    count = _weigh(work, chain, term, mask, variance, int(menu.optional[term]))
+    _choose(rng, work, chain, count, variance)
+    if menu.optional[term]:
+        kind = TERM_BIRTH if before == OUT else TERM_DEATH
+        chain.tally[kind, 0] += 1
+        chain.tally[kind, 1] += (before == OUT) != (chain.options[term] == OUT)
+
+
+@inlined
+def _pick_term(rng: Generator, work: Work, chain: Chain, first: int, end: int, out: bool) -> int:
+    """One of the optional terms in a range that are out, or in; OUT if there is none."""
+    count = 0
+    for term in range(first, end):
+        chain.picks[count, 0] = term
+        count += work.menu.optional[term] and (chain.options[term] == OUT) == out
+    return chain.picks[pick(rng, count), 0] if count else OUT
+
+
+@inner
+def swap_terms(rng: Generator, work: Work, chain: Chain, variance: float) -> None:
+    """Let a term give way to another: correlated markers rarely enter or leave one at a time."""
+    first, end = 0, work.menu.treatment
+    if rng.random() < 0.6:
+        first, end = end, chain.options.size
+    term = _pick_term(rng, work, chain, first, end, False)
+    rival = _pick_term(rng, work, chain, first, end, True)
+    if term == OUT or rival == OUT:
+        return
+    mask = _offered_knots(rng, work, chain, term)
+    _take_out(work, chain, term)
+    count = _weigh(work, chain, term, mask, variance, np.int64(0))
+    count = _weigh(work, chain, rival, _offered_knots(rng, work, chain, rival), variance, count)
+    _choose(rng, work, chain, count, variance)
+    chain.tally[TERM_SWAP, 0] += 1
+    chain.tally[TERM_SWAP, 1] += chain.options[term] == OUT
+
+
+@inner
+def disperse(rng: Generator, work: Work, chain: Chain) -> None:
+    """Start a chain at a random model, with coefficients of 0."""
+    menu = work.menu
+    for column in range(chain.coefficients.size):
+        chain.coefficients[column], chain.residual[column] = 0.0, work.score[column]
+    for term in range(chain.options.size):
+        chain.options[term], chain.masks[term] = OUT, 0
+        first, count = menu.first_option[term], menu.first_option[term + 1]
+        count -= first
+        # A start with dozens of terms would only be slow to shed them.
+        if count and (not menu.optional[term] or rng.random() * max(chain.options.size, 12) < 6):
+            chain.options[term] = first + pick(rng, count)

@@ -1,0 +1,221 @@
+"""The posterior under the centred prior."""
+
+from functools import cached_property
+
+import numpy as np
+
+from trialsim.methods.fkbma.average import AverageBenefit
+from trialsim.methods.fkbma.centred.continuous import Continuous
+from trialsim.methods.fkbma.centred.kernels.structs import BLOCK, Cuts, Draws
+from trialsim.methods.fkbma.centred.nonlinear import Nonlinear
+from trialsim.methods.fkbma.centred.prior import model_space
+from trialsim.methods.fkbma.centred.regression import Regression
+from trialsim.methods.fkbma.centred.shapes import Shapes
+from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
+from trialsim.methods.fkbma.kernels.structs import OUT
+from trialsim.methods.fkbma.nonlinear import LIKELIHOODS
+from trialsim.methods.fkbma.posterior import NO_SPREAD, Posterior
+from trialsim.methods.fkbma.region import SplineRegion
+from trialsim.methods.fkbma.space import Term
+from trialsim.spec.analysis import Chains
+
+
+def _regression(model: Model, observations: Observations, shapes: Shapes) -> Regression:
+    return (Nonlinear if model.family in LIKELIHOODS else Continuous)(model, observations, shapes)
+
+
+class CentredPosterior(Posterior):
+    """Its `coefficients` are those of the features as they stand, with the arm as 0 or 1."""
+
+    basis: Shapes
+
+    def __init__(self, regression: Regression, draws: Draws, chains: int, tally: np.ndarray):
+        super().__init__(regression.model, regression.shapes, chains, len(draws.variance), tally)
+        self._regression = regression
+        self._space = regression.space
+        self._draws = draws
+
+    @classmethod
+    def sample(
+        cls, model: Model, observations: Observations, mcmc: Chains, rng: np.random.Generator
+    ) -> "CentredPosterior":
+        shapes = Shapes.from_data(model, observations.markers)
+        check_size(model_space(model, shapes.layout).width, mcmc.chains * mcmc.draws)
+        regression = _regression(model, observations, shapes)
+        draws, tally = regression.sample(rng, (mcmc.chains, mcmc.warmup, mcmc.draws, mcmc.thin))
+        return cls(regression, draws, mcmc.chains, tally)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        start, after = self.basis.start, self.basis.width + 2
+        mains = [(marker, False, 1) for marker in range(len(self.model.markers))]
+        return tuple(
+            Term(marker, interaction, slice(first + start[marker], first + start[marker + 1]))
+            for marker, interaction, first in mains
+            + [(marker, True, after) for marker in self.model.predictive]
+        )
+
+    @cached_property
+    def _columns(self) -> tuple[np.ndarray, int]:
+        constant_first = np.arange(-1, self.basis.width)
+        return np.concatenate([constant_first, constant_first]), len(constant_first)
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        coefficients = self._uncentred.copy() if not self._has_intercept else self._uncentred
+        if not self._has_intercept:
+            coefficients[:, 0] = 0.0
+        return coefficients
+
+    @property
+    def _has_intercept(self) -> bool:
+        regression = self._regression
+        return not isinstance(regression, Nonlinear) or regression.likelihood.has_intercept
+
+    @cached_property
+    def _uncentred(self) -> np.ndarray:
+        regression, split = self._regression, self._space.treatment_column
+        drawn, shift = self._draws.coefficients, regression.shift
+        stretched = drawn * (regression.stretch * regression.scale)
+        both = np.zeros((len(drawn), 2, self.basis.width + 1))
+        control, effect = both[:, 0], both[:, 1]
+        control[:, :split] = stretched[:, :split]
+        control[:, 0] += regression.centre - regression.scale * (drawn[:, :split] @ shift[:split])
+        effect[:, 0] = stretched[:, split] - regression.scale * (drawn[:, split:] @ shift[split:])
+        effect[:, 1 + self._space.effect_features] = stretched[:, split + 1 :]
+        # A pair's first cell holds the patient with whom all others are compared.
+        for cell, _, _, first_sides, second_sides in self.basis.layout.pairs.tolist():
+            reference = effect[:, [1 + cell]]
+            effect[:, 1 + cell : 1 + cell + first_sides * second_sides] -= reference
+            effect[:, :1] += reference
+        control -= regression.treated_share * effect
+        return both.reshape(len(drawn), -1)
+
+    @property
+    def sigma(self) -> np.ndarray | None:
+        if not isinstance(self._regression, Continuous):
+            return None
+        return np.sqrt(self._draws.variance) * self._regression.scale
+
+    @cached_property
+    def included(self) -> np.ndarray:
+        """A marker in the pair term counts as having an interaction."""
+        options, mains = self._draws.options, len(self.model.markers)
+        own = (options != OUT).take(self._own_terms, axis=1)
+        if options.shape[1] > 2 + mains + len(self.model.predictive):
+            own |= self._space.option_terms[options[:, -1]]
+        return own
+
+    @cached_property
+    def _own_terms(self) -> list[int]:
+        """The sampler's number for each of `terms`."""
+        mains = len(self.model.markers)
+        return [*range(1, mains + 1), *range(mains + 2, mains + 2 + len(self.model.predictive))]
+
+    def _features(self, term: int) -> np.ndarray:
+        """In each draw, the feature that the sampler's term is; or BLOCK; or, if it is out, -2."""
+        space = self._space
+        columns = np.concatenate(
+            [np.arange(-1, space.treatment_column), space.effect_features, [BLOCK]]
+        )
+        return np.append(columns[space.menu.column], -2)[self._draws.options[:, term]]
+
+    def knot_masks(self, term: int) -> np.ndarray:
+        own = self._own_terms[term]
+        return np.where(self._features(own) == BLOCK, self._draws.masks[:, own], OUT)
+
+    def shapes(self, term: int) -> dict[str, float]:
+        """The chance of each shape of a continuous marker's own term."""
+        marker, features = self.terms[term].marker, self._features(self._own_terms[term])
+        line = self.basis.start[marker + 1] - self.basis.layout.steps[marker] - 2
+        single = features >= 0
+        flags = {
+            "line": single & (features == line),
+            "rank": single & (features == line + 1),
+            "step": single & (features > line + 1),
+            "spline": features == BLOCK,
+        }
+        return {name: float(flag.mean()) for name, flag in flags.items()}
+
+    def pairs(self) -> list[tuple[tuple[int, int], tuple[int, int], float, float]]:
+        """Each cell drawn: two (marker, side), its chance, and its mean effect when it is in."""
+        table, regression = self.basis.layout.pairs, self._regression
+        if not len(table):
+            return []
+        features, found = self._features(-1), []
+        for feature in np.unique(features[features >= 0]).tolist():
+            cell, first, second, _, sides = table[table[:, 0].searchsorted(feature, "right") - 1]
+            column, drawn = self._space.placing.home[feature], features == feature
+            effect = self._draws.coefficients[drawn, column].mean() * regression.stretch[column]
+            first_side, second_side = divmod(feature - int(cell), int(sides))
+            conditions = (int(first), first_side), (int(second), second_side)
+            found.append((*conditions, float(drawn.mean()), float(effect * regression.scale)))
+        return sorted(found, key=lambda each: -each[2])
+
+    def baseline_hazard(self) -> tuple[np.ndarray, np.ndarray]:
+        regression = self._regression
+        if not isinstance(regression, Nonlinear):
+            raise ValueError("only a survival outcome has a baseline hazard")
+        drawn = self._draws.coefficients.copy()
+        drawn[:, 0] -= self._uncentred[:, 0]
+        return regression.likelihood.baseline_hazard(regression.patients, drawn)
+
+    def region(self, sign: int, margin: float, alpha: float) -> SplineRegion:
+        draws, regression, after = self._draws, self._regression, self._space.treatment_column + 1
+        factor = sign / np.maximum(draws.treatment_sd, NO_SPREAD)
+        scores = (draws.treatment_mean - sign * margin / regression.scale) * factor
+        varies = self.effect_varies
+        slopes = draws.coefficients[varies, after:].T * factor[varies]
+        return SplineRegion.from_scores(
+            self.basis,
+            alpha,
+            self._predictive,
+            scores[~varies],
+            scores[varies] - regression.shift[after:] @ slopes,
+            self._space.effect_features,
+            slopes * regression.stretch[after:, None],
+        )
+
+    def average_benefit(
+        self, sign: int, markers: np.ndarray, weights: np.ndarray
+    ) -> AverageBenefit:
+        regression, after = self._regression, self._space.treatment_column + 1
+        means = self.basis.mean(markers, weights, self._predictive)[self._space.effect_features]
+        contrast = np.zeros(self._space.width)
+        contrast[after - 1] = 1.0
+        contrast[after:] = means * regression.stretch[after:] - regression.shift[after:]
+        contrast *= sign * regression.scale
+        draws = (self._draws.coefficients @ contrast).reshape(self.chains, -1)
+        return AverageBenefit(regression.distribution(self._draws, contrast), draws)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        observations = self._regression.observations
+        return {
+            **self._draws._asdict(),
+            **{name: array for name, array in vars(observations).items() if array is not None},
+            **self.basis.cuts._asdict(),
+            "chains": np.array(self.chains),
+            "tally": self._tally,
+        }
+
+    @classmethod
+    def from_arrays(
+        cls, model: Model, observations: Observations, arrays: dict[str, np.ndarray]
+    ) -> "CentredPosterior":
+        layout = {"levels": model.levels, "degree": model.prior.degree, "paired": model.paired}
+        shapes = Shapes.from_dict(layout | {name: arrays[name] for name in Cuts._fields})
+        regression = _regression(model, observations, shapes)
+        draws = Draws(
+            *(as_kernel_array(arrays[name], np.int64) for name in Draws._fields[:2]),
+            *(as_kernel_array(arrays[name]) for name in Draws._fields[2:]),
+        )
+        count, menu, options = len(draws.variance), regression.space.menu, draws.options
+        if (
+            draws.coefficients.shape != (count, regression.space.width)
+            or not options.shape == draws.masks.shape == (count, len(menu.optional))
+            or ((options != OUT) & (options < menu.first_option[:-1])).any()
+            or (options >= menu.first_option[1:]).any()
+            or ((draws.masks < 0) | (draws.masks >= 1 << menu.candidates)).any()
+        ):
+            raise ValueError("the draws do not fit the model")
+        return cls(regression, draws, int(arrays["chains"]), arrays["tally"])

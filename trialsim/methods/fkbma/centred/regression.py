@@ -1,0 +1,119 @@
+"""A model with its data: the centred columns, and the memory that kernels work in."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from trialsim.methods.fkbma.average import Distribution
+from trialsim.methods.fkbma.centred.kernels.features import fill_columns
+from trialsim.methods.fkbma.centred.kernels.structs import Blocks, Chain, Draws, Work
+from trialsim.methods.fkbma.centred.prior import model_space
+from trialsim.methods.fkbma.centred.shapes import Shapes
+from trialsim.methods.fkbma.definition import Model, Observations, check_columns
+from trialsim.methods.fkbma.kernels.structs import MOVE_NAMES, OUT, Maps
+
+Lengths = tuple[int, int, int, int]  # chains, warm-up, kept draws and thinning
+
+_CACHE_VALUES = 2_000_000
+
+
+class Regression(ABC):
+    """The prior applies to (linear predictor - centre) / scale."""
+
+    centre = 0.0
+    scale = 1.0
+    sizes: np.ndarray
+
+    def __init__(self, model: Model, observations: Observations, shapes: Shapes):
+        self.model = model
+        self.observations = observations
+        self.shapes = shapes
+        self.space = model_space(model, shapes.layout)
+        count = len(observations.treated)
+        self.treated_share = np.count_nonzero(observations.treated) / count if count else 0.5
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, lengths: Lengths) -> tuple[Draws, np.ndarray]:
+        """Draws on the prior's scale, chain after chain, and the tally of moves."""
+
+    @abstractmethod
+    def distribution(self, draws: Draws, contrast: np.ndarray) -> Distribution:
+        """The posterior of a linear function of the coefficients."""
+
+    def _columns(self, order: np.ndarray | slice, spare: int = 0) -> np.ndarray:
+        """The transposed design matrix, with `spare` rows of zeros below.
+
+        Each column is its feature times `stretch`, less `shift`.
+        """
+        space, seen = self.space, self.observations
+        check_columns(len(seen.treated), space.width)
+        design = np.zeros((space.width + spare, len(seen.treated)))
+        self.shift, self.stretch = np.zeros(space.width), np.ones(space.width)
+        self._metrics = np.empty((len(self.model.markers), space.widest, space.widest))
+        columns, values = self.shapes.sparse(seen.markers[order])
+        arm = seen.treated[order] - self.treated_share
+        fill_columns(
+            columns, values, arm, space.placing, design, self.shift, self.stretch, self._metrics
+        )
+        return design
+
+    def _new_work(self, gram: np.ndarray, score: np.ndarray, iterations: int) -> Work:
+        space, markers = self.space, len(self.model.markers)
+        widest, shelves, degree = space.widest, space.shelves, self.model.prior.degree
+        most = min(512 if iterations > 2000 else 64, _CACHE_VALUES // max(shelves * widest**2, 1))
+        slots = 1 << max(most.bit_length() - 1, 0)  # a power of two, to be found with a mask
+        maps = Maps(
+            masks=np.empty((markers, 1), dtype=np.int64),
+            weights=np.empty((markers, 1, widest, widest)),
+            bands=np.empty((markers, 1, widest, 2), dtype=np.uint8),
+            knots=np.empty(widest + degree + 2),
+            values=np.empty(degree + 1),
+        )
+        blocks = Blocks(
+            masks=np.full((shelves, slots), OUT),
+            bases=np.empty((shelves * slots, widest, widest)),
+            grams=np.empty((shelves * slots, widest, widest)),
+            metrics=self._metrics,
+            splines=self.shapes.splines,
+            maps=maps,
+            lower=np.empty((widest + 1, widest + 1)),
+            own=np.empty(widest),
+        )
+        terms = len(space.menu.optional)
+        size = terms + shelves * widest
+        return Work(
+            menu=space.menu,
+            blocks=blocks,
+            gram=gram,
+            score=score,
+            sizes=self.sizes,
+            lower=np.empty((size + 1, size + 1)),
+            active=np.empty((terms + 1, 3), dtype=np.int64),
+            own=np.empty(size),
+            row=np.empty(space.width),
+        )
+
+    def _new_chain(self) -> Chain:
+        menu, width = self.space.menu, self.space.width
+        picks = len(menu.column) + len(menu.optional)
+        return Chain(
+            options=np.empty(len(menu.optional), dtype=np.int64),
+            masks=np.empty(len(menu.optional), dtype=np.int64),
+            coefficients=np.empty(width),
+            residual=np.empty(width),
+            changes=np.empty((1, 2), dtype=np.int64),
+            picks=np.empty((picks, 2), dtype=np.int64),
+            odds=np.empty((picks, 2)),
+            tally=np.zeros((len(MOVE_NAMES), 2), dtype=np.int64),
+        )
+
+    def _new_draws(self, lengths: Lengths) -> Draws:
+        count, terms = lengths[0] * lengths[2], len(self.space.menu.optional)
+        return Draws(
+            options=np.empty((count, terms), dtype=np.int64),
+            masks=np.empty((count, terms), dtype=np.int64),
+            coefficients=np.empty((count, self.space.width)),
+            variance=np.empty(count),
+            treatment_mean=np.empty(count),
+            treatment_sd=np.empty(count),
+        )
