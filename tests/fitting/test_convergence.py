@@ -9,7 +9,7 @@ import trialsim
 from tests.fitting.trials import OUTCOMES, patients
 from trialsim import TrialsimWarning
 from trialsim.fitting import fit as fitting
-from trialsim.methods.fkbma import Posterior, sample_posterior
+from trialsim.methods.fkbma import open_posterior, sample_posterior
 from trialsim.methods.fkbma.kernels.structs import OUT
 
 DRAWS = 2000
@@ -36,7 +36,7 @@ def fit_with(monkeypatch):
             drawn = sample_posterior(model, *arguments).to_arrays()
             arrays = {name: np.array(array) for name, array in drawn.items()}
             fault(arrays)
-            return Posterior.from_arrays(model, arrays)
+            return open_posterior(model, arrays)
 
         monkeypatch.setattr(fitting, "sample_posterior", doctored)
         columns = {"treatment": "arm", "binary": ["z"], **OUTCOMES[family]}

@@ -11,7 +11,7 @@ from scipy import stats
 from tests.model import tools
 from tests.model.tools import assert_agrees, make_model, run
 from trialsim.errors import InputError
-from trialsim.methods.fkbma import Posterior, SplineRegion
+from trialsim.methods.fkbma import SplineRegion, open_posterior
 from trialsim.methods.fkbma.average import AverageBenefit, Counted, NormalMixture
 from trialsim.methods.fkbma.basis import Basis
 
@@ -81,7 +81,7 @@ def test_any_fit_is_finite_hierarchical_and_stored_whole(seed, family, levels, n
     average = fit.average_benefit(1, new, np.ones(30))
     assert average.prob_above(0.0) + average.prob_below(0.0) == pytest.approx(1)
     assert average.interval()[0] < average.interval()[1]
-    assert (Posterior.from_arrays(model, fit.to_arrays()).effect(new) == fit.effect(new)).all()
+    assert (open_posterior(model, fit.to_arrays()).effect(new) == fit.effect(new)).all()
 
 
 def test_without_data_the_chain_returns_the_prior_on_terms_and_knots():

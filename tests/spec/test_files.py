@@ -120,7 +120,7 @@ def _laughs(leaf, levels):
         ("s.yaml", "effect: 0\n---\neffect: 1", "several YAML documents"),
         ("s.yaml", "effect: !!python/name:os.getcwd ''", "effect: YAML tags"),
         ("s.yaml", "[a]: 1", "a key must be plain text"),
-        ("s.yaml", "format_version: 2\nnew_key: 1", "upgrade trialsim"),
+        ("s.yaml", "format_version: 3\nnew_key: 1", "upgrade trialsim"),
         ("s.yaml", "effect: &a [*a]", "refers to itself"),
         ("s.yaml", _laughs("x", 12), "limit of 100,000 values"),
         ("s.yaml", _laughs("x" * 100_000, 4), "limit of 1,000,000 characters"),

@@ -12,9 +12,16 @@ from trialsim.spec.values import Flag, Number, Positive, Text, Whole
 
 # Where each preset departs from the fields' own defaults.
 _PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
+    "centred": {},
+    "anchored": {},
+    "default": {},  # the anchored prior's name in format 1
     "fkbma": {"lambda_1": 0.1, "sigma_B": math.sqrt(20), "standardize": False},
 }
+
+# The keys that mean nothing under the centred prior, and those that mean nothing under another.
+_ANCHORED_KEYS = ("lambda_1", "sigma_B", "standardize")
+_CENTRED_KEYS = ("pairs", "interaction_scale")
+_CENTRED_PIP_CUTOFF = 0.5
 
 # Split R-hat needs two draws in each half of a chain.
 _FEWEST_DRAWS = 4
@@ -30,8 +37,8 @@ METHOD_KEYS = {
 class Prior(Spec):
     """The prior. Keys that are not given take the preset's values."""
 
-    preset: Literal["default", "fkbma"] = Field(
-        default="default", description="The set of values that the other keys override."
+    preset: Literal["centred", "anchored", "fkbma", "default"] = Field(
+        default="default", description="The kind of prior; in format 2, centred by default."
     )
     lambda_1: Positive = Field(default=1.0, description="Poisson rate for the number of terms.")
     lambda_2: Positive = Field(
@@ -53,6 +60,10 @@ class Prior(Spec):
     w: Positive | None = Field(
         default=None, description="fkbma's window for moving a knot; no effect."
     )
+    pairs: Flag = added(False, "Centred: allow a term for two markers' conditions at once.")
+    interaction_scale: Positive = added(
+        1.0, "Centred: multiplies the prior sizes of interactions.", ge=1e-3, le=1e3
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -60,10 +71,60 @@ class Prior(Spec):
 
     @model_validator(mode="after")
     def _apply_preset(self) -> Self:
+        if self.is_named:
+            self._check_keys()
+        elif self._written(_CENTRED_KEYS):
+            self._resolve(preset="centred")
         self._resolve(**_PRESETS[self.preset])
         if self.w is not None:
             warn("prior.w has no effect: knot moves need no window here")
         return self
+
+    @model_serializer(mode="wrap")
+    def _dump_what_applies(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if key not in self._idle_keys}
+
+    @property
+    def is_centred(self) -> bool:
+        return self.preset == "centred"
+
+    @property
+    def is_named(self) -> bool:
+        return "preset" in self.model_fields_set
+
+    @property
+    def pip_cutoff(self) -> float:
+        """The inclusion probability above which a marker is selected, by default."""
+        return _CENTRED_PIP_CUTOFF if self.is_centred else 0.1
+
+    def by_default(self, preset: str) -> Self:
+        """With this preset, unless it names its own."""
+        if self.is_named:
+            return self
+        prior = self.model_copy()
+        prior._resolve(preset=preset)
+        prior._check_keys()
+        return prior
+
+    def for_a_fit(self) -> Self:
+        """Centred, unless it names its preset or sets only keys that the anchored prior has."""
+        released = self.model_fields_set and not self._written(_CENTRED_KEYS)
+        return self.by_default("anchored" if released else "centred")
+
+    @property
+    def _idle_keys(self) -> tuple[str, ...]:
+        return _ANCHORED_KEYS if self.is_centred else _CENTRED_KEYS
+
+    def _written(self, keys: tuple[str, ...]) -> list[str]:
+        return [key for key in keys if key in self.model_fields_set]
+
+    def _check_keys(self) -> None:
+        for key in self._written(self._idle_keys):
+            if not self.is_centred:
+                raise KeyProblem(key, "applies only to preset: centred; choose that, or remove it")
+            instead = "use interaction_scale" if key == "sigma_B" else "remove it"
+            cause = f"does not apply to the centred prior; {instead}, or choose preset: anchored"
+            raise KeyProblem(key, cause)
 
 
 class Chains(Spec):
@@ -160,7 +221,8 @@ class Analysis(Spec):
         default=0.1,
         ge=0,
         lt=1,
-        description="A marker is selected when its interaction's inclusion probability is higher.",
+        description="A marker is selected when its interaction's inclusion probability is higher; "
+        "by default 0.5 under the centred prior.",
     )
 
     @field_validator("method")
@@ -178,7 +240,18 @@ class Analysis(Spec):
                 raise KeyProblem(key, f"does not apply to method: {self.method}; remove it")
         if "long_iter" in self.mcmc.model_fields_set and self.method != "fkbma":
             raise KeyProblem(("mcmc", "long_iter"), "applies only to method: fkbma; remove it")
+        self._resolve(**self.defaults_from_prior())
         return self
+
+    def defaults_from_prior(self) -> dict[str, float]:
+        return {"pip_cutoff": self.prior.pip_cutoff}
+
+    def by_default(self, preset: str) -> Self:
+        """With this preset, unless its prior names its own."""
+        analysis = self.model_copy()
+        analysis.__dict__["prior"] = self.prior.by_default(preset)
+        analysis._resolve(**analysis.defaults_from_prior())
+        return analysis
 
     @model_serializer(mode="wrap")
     def _dump_what_is_read(self, dump: Any) -> Any:

@@ -12,6 +12,9 @@ from trialsim.present.terminal import printable
 
 Key = str | int
 
+# Two names for one preset. Changing one for the other changes no design.
+ONE_PRIOR = {"anchored", "default"}
+
 
 class KeyProblem(ValueError):
     """A fault at `key`, a path below the section that is being checked."""
@@ -111,5 +114,8 @@ class Spec(BaseModel):
 
 def fingerprint(spec: BaseModel) -> str:
     """A SHA-256 hash of everything that the spec says, the same however its file was laid out."""
-    content = json.dumps(spec.model_dump(mode="json"), sort_keys=True, allow_nan=False)
+    dump = spec.model_dump(mode="json")
+    if (prior := dump.get("analysis", {}).get("prior", {})).get("preset") in ONE_PRIOR:
+        prior["preset"] = "default"
+    content = json.dumps(dump, sort_keys=True, allow_nan=False)
     return hashlib.sha256(content.encode()).hexdigest()

@@ -82,7 +82,19 @@ class Design(Document):
             cause = f"{method} assumes normal noise, so it cannot analyse {family.noun}"
             raise KeyProblem(("analysis", "method"), cause)
         if self.analysis.reads("prior"):
+            self._resolve_prior()
             self._check_size()
+        if self.markers.direction and not self.analysis.prior.is_centred:
+            cause = "needs method: fkbma with the centred prior, analysis.prior: {preset: centred}"
+            raise KeyProblem(("markers", "direction"), cause)
+
+    def _resolve_prior(self) -> None:
+        """A calibrated threshold belongs to its prior, so each format keeps its own default."""
+        preset = "default" if self.format_version == 1 else "centred"
+        try:
+            self.__dict__["analysis"] = self.analysis.by_default(preset)
+        except KeyProblem as problem:
+            raise KeyProblem(("analysis", "prior", *problem.key), problem.cause) from None
 
     def _check_looks(self) -> None:
         if not 1 <= len(self.looks) <= limits.LOOKS:
@@ -152,10 +164,17 @@ class Design(Document):
 
     def _check_size(self) -> None:
         markers, prior, mcmc = self.markers, self.analysis.prior, self.analysis.mcmc
-        widths = dict.fromkeys(markers.continuous, prior.degree + prior.k_max)
+        shapes = prior.k_max + 2 if prior.is_centred else 0
+        widths = dict.fromkeys(markers.continuous, prior.degree + prior.k_max + shapes)
         widths |= dict.fromkeys(markers.binary, 1)
         widths |= {name: len(levels) - 1 for name, levels in markers.categorical.items()}
         width = 2 + sum(widths[name] for name in (*markers.names, *markers.predictive_names))
+        if prior.pairs:
+            sides = [
+                2 if name in markers.continuous else widths[name] + 1
+                for name in markers.predictive_names
+            ]
+            width += (sum(sides) ** 2 - sum(count**2 for count in sides)) // 2
         if width > limits.COEFFICIENTS:
             raise KeyProblem(
                 "markers",
@@ -171,6 +190,15 @@ class Design(Document):
             )
 
     def _warn_of_mistakes(self) -> None:
+        unnamed = self.analysis.reads("prior") and not self.analysis.prior.is_named
+        if self.format_version == 1 and self.markers.names and unnamed:
+            self._doubt(
+                "analysis.prior",
+                "names no preset, so this version-1 design keeps the anchored prior, which takes "
+                "a marker that strongly predicts the outcome for one that changes the effect, and "
+                "can then raise the type I error. Add `format_version: 2` for the centred prior "
+                "(and calibrate again), or `preset: anchored` under analysis.prior to keep it",
+            )
         if self.subspace is None and self.enrichment.rule != "none":
             self._doubt(
                 "enrichment.rule",

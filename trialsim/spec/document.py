@@ -9,7 +9,8 @@ from trialsim.errors import InputError, warn
 from trialsim.spec.base import Spec, shorten
 from trialsim.spec.values import Name, Text, Whole
 
-FORMAT_VERSION = 1
+# Version 2 changed a design's default prior. A spec that states no version is version 1.
+FORMAT_VERSION = 2
 
 # The keys that make no difference to a trial.
 LABEL_KEYS = ("name", "description", "format_version")
@@ -18,9 +19,7 @@ LABEL_KEYS = ("name", "description", "format_version")
 class Document(Spec):
     kind: ClassVar[str]
 
-    format_version: Whole = Field(
-        default=FORMAT_VERSION, ge=1, description="Version of the file format."
-    )
+    format_version: Whole = Field(default=1, ge=1, description="Version of the file format.")
     name: Name = Field(description="The name in results; by default the file's, less its suffix.")
     description: Text = Field(default="", description="Free text, for the report.")
 

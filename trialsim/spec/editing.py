@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from trialsim.errors import InputError, suggest
-from trialsim.spec.analysis import Mcmc, Prior
-from trialsim.spec.base import Spec, shorten
+from trialsim.spec.analysis import Analysis, Mcmc, Prior
+from trialsim.spec.base import ONE_PRIOR, Spec, shorten
 from trialsim.spec.conduct import Look
 from trialsim.spec.document import Document
 from trialsim.spec.parsing import parse
@@ -52,7 +52,7 @@ def _as_written(value: Any) -> Any:
     """Editable content, without the defaults, which are to be resolved again."""
     if isinstance(value, Spec):
         written = {key: item for key, item in value if key in value.model_fields_set}
-        if len(written) == len(type(value).model_fields):
+        if isinstance(value, Analysis | Prior | Mcmc) and written.keys() >= set(value.model_dump()):
             written = _without_resolved(value, written)
         return _as_written(written)
     if isinstance(value, Mapping):
@@ -62,14 +62,14 @@ def _as_written(value: Any) -> Any:
     return value
 
 
-def _without_resolved(section: Spec, written: dict[str, Any]) -> dict[str, Any]:
+def _without_resolved(section: Analysis | Prior | Mcmc, written: dict[str, Any]) -> dict[str, Any]:
     """A stored run spells out every key: take those that equal their defaults as not written."""
     if isinstance(section, Prior):
         anchor, defaults = "preset", dict(Prior(preset=section.preset))
     elif isinstance(section, Mcmc):
         anchor, defaults = "iter", section.defaults_from_iter()
     else:
-        return written
+        anchor, defaults = "prior", section.defaults_from_prior()
     return {
         key: value for key, value in written.items() if key == anchor or value != defaults.get(key)
     }
@@ -141,5 +141,5 @@ def differing_keys(first: Any, second: Any, key: str = "") -> Iterator[tuple[str
         for part in first | second:
             inner = f"{key}.{part}" if key else part
             yield from differing_keys(first.get(part), second.get(part), inner)
-    elif first != second:
+    elif first != second and not (key.endswith("prior.preset") and {first, second} == ONE_PRIOR):
         yield key, first, second

@@ -103,11 +103,12 @@ def _natural_order(path: Path) -> tuple[list[Any], str]:
 def save_spec(spec: Document, path: PathLike) -> None:
     """Write the keys that were given, as YAML (or JSON, by the suffix) that loads back equal."""
     path = Path(path)
+    heading: dict[str, Any] = {"format_version": spec.format_version, "name": spec.name}
     if path.suffix.lower() == ".json":
-        named = spec.model_copy(update={"name": spec.name})
+        named = spec.model_copy(update=heading)
         text = named.model_dump_json(exclude_unset=True, indent=1) + "\n"
     else:
-        content = {"name": spec.name, **spec.model_dump(mode="json", exclude_unset=True)}
+        content = {**heading, **spec.model_dump(mode="json", exclude_unset=True)}
         for key in ("control", "effect", "drift"):
             if is_number(content.get(key)):
                 content[key] = float(content[key])

@@ -1,16 +1,40 @@
 """The markers that a design measures."""
 
+from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from trialsim import limits
 from trialsim.errors import InputError, suggest, warn
-from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.base import KeyProblem, Spec, added
 from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
 from trialsim.spec.values import Formula, FrozenDict, Named, Names
+
+DIRECTIONS = {"increasing": 1, "decreasing": -1}
+
+Direction = Annotated[
+    Literal["increasing", "decreasing"],
+    BeforeValidator(lambda given: given.strip().lower() if isinstance(given, str) else given),
+]
+
+
+def check_directions(
+    directed: Iterable[str], ordered: Collection[str], predictive: Collection[str]
+) -> None:
+    """`ordered` are the continuous and binary markers."""
+    for name in directed:
+        if name in predictive and name not in ordered:
+            cause = "is categorical, so its levels have no order; list it as continuous"
+        elif name in ordered and name not in predictive:
+            cause = "is not predictive, so the benefit cannot change with it"
+        elif name not in ordered:
+            cause = f"is not a predictive marker; {suggest(name, predictive)}"
+        else:
+            continue
+        raise KeyProblem("direction", f"'{name}' {cause}")
 
 
 class Markers(Spec):
@@ -28,6 +52,9 @@ class Markers(Spec):
     derived: Named[Formula] = Field(
         default_factory=FrozenDict,
         description="Markers computed from measured ones; list each under continuous or binary.",
+    )
+    direction: Named[Direction] = added(
+        FrozenDict(), "For a marker, the only way in which the benefit may move as it rises."
     )
 
     @model_validator(mode="after")
@@ -47,6 +74,7 @@ class Markers(Spec):
         for name in self.predictive or ():
             if name not in listed:
                 raise KeyProblem("predictive", f"'{name}' is not a marker; {suggest(name, listed)}")
+        check_directions(self.direction, (*self.continuous, *self.binary), self.predictive_names)
         self._check_derived()
         return self
 

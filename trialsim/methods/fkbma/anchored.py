@@ -1,4 +1,4 @@
-"""The posterior under the anchored prior or the paper's, whose terms are 0 at a marker's minimum."""
+"""The posterior under the anchored prior or the paper's, whose terms start at 0."""
 
 from functools import cached_property
 

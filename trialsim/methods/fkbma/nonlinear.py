@@ -1,12 +1,9 @@
 """What binary and survival outcomes share: sampling around a quadratic approximation."""
 
-from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 
-from trialsim import limits
-from trialsim.errors import InputError
 from trialsim.methods.fkbma.average import (
     NODES,
     CorrectedMixture,
@@ -15,14 +12,15 @@ from trialsim.methods.fkbma.average import (
     NormalMixture,
     quadrature_sample,
 )
+from trialsim.methods.fkbma.basis import Basis
+from trialsim.methods.fkbma.binary import Logistic
 from trialsim.methods.fkbma.buffers import chain_share, new_chain, new_draws, new_memo, new_work
+from trialsim.methods.fkbma.definition import Model, Observations, check_columns
 from trialsim.methods.fkbma.kernels.glm import excess_along_contrast, run_glm_chain
 from trialsim.methods.fkbma.kernels.structs import (
-    EXACT,
     Correction,
     Draws,
     Patients,
-    Quadratic,
     Schedule,
     Work,
 )
@@ -30,9 +28,6 @@ from trialsim.methods.fkbma.kernels.tails import contrast_moments
 from trialsim.methods.fkbma.likelihood import Family, Likelihood
 from trialsim.methods.fkbma.pilot import expansion_point
 from trialsim.methods.fkbma.survival import Cox
-from trialsim.methods.fkbma.binary import Logistic
-from trialsim.methods.fkbma.basis import Basis
-from trialsim.methods.fkbma.definition import Model, Observations, check_columns
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {"binary": Logistic, "survival": Cox}
 

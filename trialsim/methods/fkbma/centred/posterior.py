@@ -62,17 +62,11 @@ class CentredPosterior(Posterior):
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        coefficients = self._uncentred.copy() if not self._has_intercept else self._uncentred
-        if not self._has_intercept:
+        regression, coefficients = self._regression, self._uncentred()
+        if isinstance(regression, Nonlinear) and not regression.likelihood.has_intercept:
             coefficients[:, 0] = 0.0
         return coefficients
 
-    @property
-    def _has_intercept(self) -> bool:
-        regression = self._regression
-        return not isinstance(regression, Nonlinear) or regression.likelihood.has_intercept
-
-    @cached_property
     def _uncentred(self) -> np.ndarray:
         regression, split = self._regression, self._space.treatment_column
         drawn, shift = self._draws.coefficients, regression.shift
@@ -157,7 +151,7 @@ class CentredPosterior(Posterior):
         if not isinstance(regression, Nonlinear):
             raise ValueError("only a survival outcome has a baseline hazard")
         drawn = self._draws.coefficients.copy()
-        drawn[:, 0] -= self._uncentred[:, 0]
+        drawn[:, 0] -= self._uncentred()[:, 0]
         return regression.likelihood.baseline_hazard(regression.patients, drawn)
 
     def region(self, sign: int, margin: float, alpha: float) -> SplineRegion:

@@ -160,7 +160,9 @@ def model_space(model: Model, layout: Layout) -> Space:
     for marker in markers:
         shapes = _shapes(layout, marker, 1 + start[marker], CONSTANTS.main_shapes, 0)
         chance = CONSTANTS.main_chance if model.bma else 1.0
-        terms += [_Term(_sized(shapes, {MAIN: 1}), chance, marker, 1 + start[marker], blocks[marker])]
+        terms += [
+            _Term(_sized(shapes, {MAIN: 1}), chance, marker, 1 + start[marker], blocks[marker])
+        ]
     terms.append(_Term([Option(treatment, 0, WIDE, 1.0)]))
     features: list[int] = []
     for marker, chance in interaction_chances(model).items():

@@ -54,9 +54,7 @@ class Layout:
 
 
 @lru_cache(maxsize=64)
-def _layout(
-    levels: tuple[int, ...], degree: int, paired: tuple[int, ...], counts: bytes
-) -> Layout:
+def _layout(levels: tuple[int, ...], degree: int, paired: tuple[int, ...], counts: bytes) -> Layout:
     candidates, steps = np.frombuffer(counts, dtype=np.int64).reshape(-1, 2).T.tolist()
     varying = tuple(marker for marker, count in enumerate(candidates) if count >= 0)
     start, degrees = [0], []

@@ -54,10 +54,12 @@ def _log_prior(work: Work, chain: Chain) -> float:
         if option == OUT:
             continue
         if menu.column[option] == BLOCK:
-            part, metric = chain.coefficients[menu.start[term] :], work.blocks.metrics
-            square = 0.0
+            part, square = chain.coefficients[menu.start[term] :], 0.0
+            metric = work.blocks.metrics[menu.marker[term]]
             for index in range(menu.width[term]):
-                square += part[index] * dot(metric[menu.marker[term], index], part, menu.width[term])
+                square += part[index] * dot(
+                    metric[index], part, menu.width[term]
+                )
             square *= dimension(menu, term, chain.masks[term])
         else:
             value = chain.coefficients[menu.column[option]]
