@@ -13,9 +13,10 @@ from trialsim.spec.analysis import Mcmc, Prior
 SIGMAS = 4.5
 
 
-def make_model(levels, family="continuous", bma=True, predictive=None, **prior):
+def make_model(levels, family="continuous", bma=True, predictive=None, directions=(), **prior):
+    signs = dict(directions)
     markers = tuple(
-        Marker(f"m{index}", count, predictive is None or index in predictive)
+        Marker(f"m{index}", count, predictive is None or index in predictive, signs.get(index, 0))
         for index, count in enumerate(levels)
     )
     return Model(family, markers, bma, Prior(**prior))

@@ -18,7 +18,7 @@ from trialsim.errors import InputError
 from trialsim.files import atomic_path, check_format, read_json, write_json
 from trialsim.fitting.state import LeftOut, Settings, State
 from trialsim.folders import is_owned
-from trialsim.methods.fkbma import Observations, Posterior
+from trialsim.methods.fkbma import Observations, open_posterior
 
 FORMAT = "trialsim fit"
 FORMAT_VERSION = 1
@@ -104,7 +104,7 @@ def read(path: Path) -> State:
     with _opened(path) as (archive, metadata), _damage_reported(path):
         settings = Settings.from_dict(metadata["settings"])
         data = _arrays(archive)
-        posterior = Posterior.from_arrays(settings.model, data)
+        posterior = open_posterior(settings.model, data)
         seen = Observations(data["markers"], data["treated"], data["outcome"], data.get("event"))
         left_out = LeftOut(**metadata["left_out"])
         state = State(settings, seen, data["rows"], left_out, posterior, metadata["versions"])

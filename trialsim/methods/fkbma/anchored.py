@@ -9,7 +9,7 @@ from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.continuous import Continuous
 from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
 from trialsim.methods.fkbma.kernels.structs import OUT, Draws
-from trialsim.methods.fkbma.likelihood import Family
+from trialsim.methods.fkbma.likelihood import AnchoredRegression
 from trialsim.methods.fkbma.nonlinear import LIKELIHOODS, Nonlinear
 from trialsim.methods.fkbma.posterior import NO_SPREAD, Posterior
 from trialsim.methods.fkbma.region import SplineRegion
@@ -17,14 +17,14 @@ from trialsim.methods.fkbma.space import Term
 from trialsim.spec.analysis import Chains
 
 
-def _family(model: Model, observations: Observations, basis: Basis) -> Family:
+def _family(model: Model, observations: Observations, basis: Basis) -> AnchoredRegression:
     return (Nonlinear if model.family in LIKELIHOODS else Continuous)(model, observations, basis)
 
 
 class AnchoredPosterior(Posterior):
     basis: Basis
 
-    def __init__(self, family: Family, draws: Draws, chains: int, tally: np.ndarray):
+    def __init__(self, family: AnchoredRegression, draws: Draws, chains: int, tally: np.ndarray):
         super().__init__(family.model, family.basis, chains, len(draws.variance), tally)
         self._family = family
         self._space = family.space

@@ -14,12 +14,12 @@ from trialsim.methods.fkbma.kernels.gaussian import run_gaussian_chain
 from trialsim.methods.fkbma.kernels.splines import cross_products
 from trialsim.methods.fkbma.kernels.structs import Draws, Quadratic, Scales, Schedule, Work
 from trialsim.methods.fkbma.kernels.tails import contrast_moments
-from trialsim.methods.fkbma.likelihood import Family
+from trialsim.methods.fkbma.likelihood import AnchoredRegression
 
 _PRECISION_LIMIT = 1_000_000
 
 
-class Continuous(Family):
+class Continuous(AnchoredRegression):
     def __init__(self, model: Model, observations: Observations, basis: Basis):
         super().__init__(model, observations, basis)
         outcome = as_kernel_array(observations.outcome)

@@ -11,7 +11,7 @@ from trialsim.methods.fkbma.kernels.structs import Draws, Patients, Quadratic
 from trialsim.methods.fkbma.space import model_space
 
 
-class Family(ABC):
+class AnchoredRegression(ABC):
     """A model with its data. The prior applies to (linear predictor - centre) / scale."""
 
     centre = 0.0

@@ -25,7 +25,7 @@ from trialsim.methods.fkbma.kernels.structs import (
     Work,
 )
 from trialsim.methods.fkbma.kernels.tails import contrast_moments
-from trialsim.methods.fkbma.likelihood import Family, Likelihood
+from trialsim.methods.fkbma.likelihood import AnchoredRegression, Likelihood
 from trialsim.methods.fkbma.pilot import expansion_point
 from trialsim.methods.fkbma.survival import Cox
 
@@ -34,7 +34,7 @@ LIKELIHOODS: dict[str, type[Likelihood]] = {"binary": Logistic, "survival": Cox}
 _PILOT_DRAWS = 30
 
 
-class Nonlinear(Family):
+class Nonlinear(AnchoredRegression):
     _work: Work | None = None
 
     def __init__(self, model: Model, observations: Observations, basis: Basis):

@@ -158,11 +158,10 @@ def model_space(model: Model, layout: Layout) -> Space:
 
     terms = [_Term([Option(0, 0, WIDE, 1.0)])]
     for marker in markers:
-        shapes = _shapes(layout, marker, 1 + start[marker], CONSTANTS.main_shapes, 0)
+        first = 1 + start[marker]
+        options = _sized(_shapes(layout, marker, first, CONSTANTS.main_shapes, 0), {MAIN: 1.0})
         chance = CONSTANTS.main_chance if model.bma else 1.0
-        terms += [
-            _Term(_sized(shapes, {MAIN: 1}), chance, marker, 1 + start[marker], blocks[marker])
-        ]
+        terms.append(_Term(options, chance, marker, first, blocks[marker]))
     terms.append(_Term([Option(treatment, 0, WIDE, 1.0)]))
     features: list[int] = []
     for marker, chance in interaction_chances(model).items():

@@ -57,9 +57,7 @@ def _log_prior(work: Work, chain: Chain) -> float:
             part, square = chain.coefficients[menu.start[term] :], 0.0
             metric = work.blocks.metrics[menu.marker[term]]
             for index in range(menu.width[term]):
-                square += part[index] * dot(
-                    metric[index], part, menu.width[term]
-                )
+                square += part[index] * dot(metric[index], part, menu.width[term])
             square *= dimension(menu, term, chain.masks[term])
         else:
             value = chain.coefficients[menu.column[option]]
