@@ -1,3 +1,4 @@
+format_version: 1
 name: study-1-linear
 description: Fits continuous markers as straight lines.
 outcome: {type: continuous, better: higher}
@@ -6,7 +7,7 @@ markers:
   binary: [Z_1, Z_2, Z_3, Z_4, Z_5]
 looks: [300, 500]
 analysis:
-  prior: {degree: 1, k_max: 0}
+  prior: {preset: anchored, degree: 1, k_max: 0}
 subspace: {alpha: 0.3, margin: 0, min_prevalence: 0.1}
 efficacy: {probability: 0.975, margin: 0}
 futility: {probability: 0.8, margin: 0}

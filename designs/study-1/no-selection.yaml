@@ -1,3 +1,4 @@
+format_version: 1
 name: study-1-no-selection
 description: Keeps every term in the model, with no selection of markers.
 outcome: {type: continuous, better: higher}
@@ -5,7 +6,9 @@ markers:
   continuous: [X_1]
   binary: [Z_1, Z_2, Z_3, Z_4, Z_5]
 looks: [300, 500]
-analysis: {bma: false}
+analysis:
+  bma: false
+  prior: {preset: anchored}
 subspace: {alpha: 0.3, margin: 0, min_prevalence: 0.1}
 efficacy: {probability: 0.975, margin: 0}
 futility: {probability: 0.8, margin: 0}

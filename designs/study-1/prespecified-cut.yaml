@@ -1,3 +1,4 @@
+format_version: 1
 name: study-1-prespecified-cut
 description: Sees each continuous marker only as above or below 0.5, a cut fixed in advance.
 outcome: {type: continuous, better: higher}
@@ -6,6 +7,8 @@ markers:
   derived:
     X_1_high: X_1 > 0.5
 looks: [300, 500]
+analysis:
+  prior: {preset: anchored}
 subspace: {alpha: 0.3, margin: 0, min_prevalence: 0.1}
 efficacy: {probability: 0.975, margin: 0}
 futility: {probability: 0.8, margin: 0}

@@ -1,3 +1,4 @@
+format_version: 1
 name: study-2-linear
 description: Fits continuous markers as straight lines.
 outcome: {type: continuous, better: higher}
@@ -5,7 +6,7 @@ markers:
   continuous: [X_1, X_2]
 looks: [300, 500]
 analysis:
-  prior: {degree: 1, k_max: 0}
+  prior: {preset: anchored, degree: 1, k_max: 0}
 subspace: {alpha: 0.2, margin: 0, min_prevalence: 0.1}
 efficacy: {probability: 0.975, margin: 0}
 futility: {probability: 0.8, margin: 0}

@@ -1,3 +1,4 @@
+format_version: 1
 name: survival-all-comers
 description: A group-sequential trial with a survival outcome, which tests the whole population.
 outcome: {type: survival, better: longer}
@@ -11,6 +12,8 @@ looks:
   - {events: 125}
   - {events: 350}
 randomisation: {method: block, block_size: 4}
+analysis:
+  prior: {preset: anchored}
 subspace: null
 efficacy: {probability: [0.995, 0.96], margin: 0}
 futility: {probability: 0.8, margin: 0}

@@ -1,3 +1,4 @@
+format_version: 1
 name: binary-threshold
 description: Benefit when X_1 is above 0.5, and no effect in the rest.
 parameters: {odds_ratio: 3.5}

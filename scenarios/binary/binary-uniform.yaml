@@ -1,3 +1,4 @@
+format_version: 1
 name: binary-uniform
 description: The same odds ratio in everyone.
 parameters: {odds_ratio: 2}

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-correlation
 description: No effect in anyone, with prognostic markers that are correlated.
 population:

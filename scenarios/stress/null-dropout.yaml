@@ -1,3 +1,4 @@
+format_version: 1
 name: null-dropout
 description: No effect in anyone, with more dropout on treatment than on control.
 population:

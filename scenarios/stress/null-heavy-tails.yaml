@@ -1,3 +1,4 @@
+format_version: 1
 name: null-heavy-tails
 description: No effect in anyone, with errors that have heavy tails.
 population:

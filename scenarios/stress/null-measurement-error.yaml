@@ -1,3 +1,4 @@
+format_version: 1
 name: null-measurement-error
 description: No effect in anyone, with prognostic markers that are measured with error.
 population:

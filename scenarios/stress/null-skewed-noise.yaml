@@ -1,3 +1,4 @@
+format_version: 1
 name: null-skewed-noise
 description: No effect in anyone, with errors that have a long right tail.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-unequal-noise
 description: No effect in anyone, with errors that are wider on treatment and at high X_1.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: I-3
 description: Benefit in the 35% with Z_1 = 1, and harm in the rest.
 population:

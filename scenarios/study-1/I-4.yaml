@@ -1,3 +1,4 @@
+format_version: 1
 name: I-4
 description: Benefit in the half with Z_2 = 1, and slight harm in the rest.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: I-5
 description: Benefit in the 65% with Z_3 = 1, and harm in the rest.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: I-6
 description: Benefit when Z_1 or Z_4 is 1, and harm in the rest.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: I-7
 description: An effect that rises linearly with X_1, with benefit above 0.5.
 population:

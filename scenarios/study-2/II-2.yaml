@@ -1,3 +1,4 @@
+format_version: 1
 name: II-2
 description: The same benefit in everyone.
 population:

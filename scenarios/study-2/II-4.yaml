@@ -1,3 +1,4 @@
+format_version: 1
 name: II-4
 description: A U-shaped effect, with benefit when X_1 is below 0.25 or above 0.75.
 population:

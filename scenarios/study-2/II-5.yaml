@@ -1,3 +1,4 @@
+format_version: 1
 name: II-5
 description: A steep step from harm to benefit near X_1 = 0.5.
 population:

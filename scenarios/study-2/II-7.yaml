@@ -1,3 +1,4 @@
+format_version: 1
 name: II-7
 description: Harm when X_1 is between 0.3 and 0.7, and benefit outside.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: II-8
 description: An effect that is linear in X_1 and U-shaped in X_2.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: survival-subgroup
 description: Benefit in the half with Z_1 = 1, and no effect in the rest.
 parameters: {hazard_ratio: 0.5}

@@ -1,3 +1,4 @@
+format_version: 1
 name: survival-threshold
 description: Benefit when X_1 is above 0.5, and no effect in the rest.
 parameters: {hazard_ratio: 0.5}

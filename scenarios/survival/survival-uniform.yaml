@@ -1,3 +1,4 @@
+format_version: 1
 name: survival-uniform
 description: The same hazard ratio in everyone.
 parameters: {hazard_ratio: 0.67}

@@ -18,7 +18,9 @@ from trialsim.spec.analysis import Chains
 
 
 def _family(model: Model, observations: Observations, basis: Basis) -> AnchoredRegression:
-    return (Nonlinear if model.family in LIKELIHOODS else Continuous)(model, observations, basis)
+    return (Nonlinear if model.likelihood in LIKELIHOODS else Continuous)(
+        model, observations, basis
+    )
 
 
 class AnchoredPosterior(Posterior):

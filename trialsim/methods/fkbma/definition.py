@@ -8,6 +8,7 @@ import numpy as np
 
 from trialsim import limits
 from trialsim.errors import InputError
+from trialsim.families import family_named
 from trialsim.methods.base import Observations as Observations
 from trialsim.spec.analysis import Prior
 from trialsim.spec.markers import DIRECTIONS
@@ -36,6 +37,10 @@ class Model:
     def __hash__(self) -> int:
         # Every fit looks its model up in a cache, and a prior is slow to hash.
         return hash((self.family, len(self.markers), self.bma, self.prior.lambda_1))
+
+    @cached_property
+    def likelihood(self) -> str:
+        return family_named(self.family).likelihood
 
     @cached_property
     def levels(self) -> tuple[int, ...]:

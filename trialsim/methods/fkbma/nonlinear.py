@@ -29,7 +29,7 @@ from trialsim.methods.fkbma.likelihood import AnchoredRegression, Likelihood
 from trialsim.methods.fkbma.pilot import expansion_point
 from trialsim.methods.fkbma.survival import Cox
 
-LIKELIHOODS: dict[str, type[Likelihood]] = {"binary": Logistic, "survival": Cox}
+LIKELIHOODS: dict[str, type[Likelihood]] = {"logistic": Logistic, "cox": Cox}
 
 _PILOT_DRAWS = 30
 
@@ -39,7 +39,7 @@ class Nonlinear(AnchoredRegression):
 
     def __init__(self, model: Model, observations: Observations, basis: Basis):
         super().__init__(model, observations, basis)
-        self.likelihood = LIKELIHOODS[model.family](observations)
+        self.likelihood = LIKELIHOODS[model.likelihood](observations)
         if model.prior.standardize:
             self.centre = self.likelihood.centre
 

@@ -29,7 +29,7 @@ class Nonlinear(Regression):
 
     def __init__(self, model: Model, observations: Observations, shapes: Shapes):
         super().__init__(model, observations, shapes)
-        self.likelihood = LIKELIHOODS[model.family](observations)
+        self.likelihood = LIKELIHOODS[model.likelihood](observations)
         self.centre = self.likelihood.centre
         self.patients = self.likelihood.patients(self._columns(self.likelihood.order), self.centre)
         self.sizes = term_sizes(model, self.likelihood.latent_sd, self.likelihood.latent_sd)

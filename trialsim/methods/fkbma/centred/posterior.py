@@ -21,7 +21,9 @@ from trialsim.spec.analysis import Chains
 
 
 def _regression(model: Model, observations: Observations, shapes: Shapes) -> Regression:
-    return (Nonlinear if model.family in LIKELIHOODS else Continuous)(model, observations, shapes)
+    return (Nonlinear if model.likelihood in LIKELIHOODS else Continuous)(
+        model, observations, shapes
+    )
 
 
 class CentredPosterior(Posterior):
