@@ -49,7 +49,7 @@ def test_nothing_outside_families_asks_which_family_it_has():
     found = [
         f"{path.relative_to(PACKAGE)}:{line}"
         for path in sorted(PACKAGE.rglob("*.py"))
-        if not {"families", "fkbma"} & set(path.relative_to(PACKAGE).parts)
+        if "families" not in path.relative_to(PACKAGE).parts
         for line in questions(path.read_text(encoding="utf-8"))
     ]
     assert found == [], "ask the record for a capability, such as family.censored"
