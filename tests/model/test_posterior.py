@@ -39,7 +39,7 @@ def test_basis_is_scipys_with_the_first_function_dropped(seed, degree, k_max, ti
     knots = tools.candidate_knots(x, k_max)
     np.testing.assert_allclose(basis.breaks[0][1:-1], knots, atol=1e-12)
     expected = tools.term_columns(new, x, 0, np.array(basis.breaks[0][1:-1]), degree)
-    np.testing.assert_allclose(basis.evaluate(0, new), expected, atol=1e-12)
+    np.testing.assert_allclose(basis.dense(new[:, None])[:, :-1], expected, atol=1e-12)
 
 
 @given(seeds, st.integers(1, 4))

@@ -48,6 +48,7 @@ def test_survival_looks_by_patients_need_a_follow_up():
     ],
 )
 def test_a_likely_mistake_warns_once_and_not_from_a_stored_spec(changes, message, tmp_path):
+    changes = changes | {"format_version": 2}
     save_spec(design(**changes), tmp_path / "d.yaml")
     with pytest.warns(TrialsimWarning, match=message):
         load_designs(design(**changes))

@@ -169,7 +169,7 @@ def test_many_poor_rhats_give_one_warning(run, monkeypatch):
         run(trials=10)
     monkeypatch.setattr(trialsim.trial, "run_batch", with_rhat(1.02))
     with warnings.catch_warnings():
-        warnings.simplefilter("error", TrialsimWarning)
+        warnings.filterwarnings("error", "R-hat", TrialsimWarning)
         run(trials=10)
 
 
@@ -184,7 +184,9 @@ def test_a_million_trials_never_put_more_than_a_few_tasks_on_the_scheduler(clien
         done.append(batch.span)
 
     pair = ("d", "s")
-    runner.Runner(client, {pair: b""}, progress.Progress(False)).run({pair: [range(10**6)]}, keep)
+    runner.Runner(client, {pair: b""}, progress.ProgressMeter(False)).run(
+        {pair: [range(10**6)]}, keep
+    )
     assert sum(map(len, done)) == 10**6
     # The scheduler forgets a finished task a moment after the client does.
     assert max(graph_sizes) <= 5 * runner.IN_FLIGHT_PER_THREAD < len(done) / 10

@@ -163,15 +163,10 @@ def diagnose_effects(state: State, x: np.ndarray) -> pd.DataFrame:
 
 def quick_check(state: State) -> str | None:
     """As `full_check`, but of only a few patients, spread over the range of the effect."""
-    posterior = state.posterior
-    mean = np.zeros(len(state.x))
-    for index, term in enumerate(posterior.terms):
-        if term.interaction and posterior.included[:, index].any():
-            values = np.ascontiguousarray(state.x[:, term.marker])
-            typical = posterior.coefficients[::16, term.columns].mean(axis=0)
-            mean += posterior.basis.evaluate(term.marker, values) @ typical
+    posterior, x = state.posterior, evenly(state.x, MOST_CHECKED)
+    mean = posterior.mean_predictor(x, 1.0) - posterior.mean_predictor(x, 0.0)
     ranked = np.unique(mean, return_index=True)[1]
-    return _check(state, posterior.effect(state.x[evenly(ranked, _QUICKLY_CHECKED)]))
+    return _check(state, posterior.effect(x[evenly(ranked, _QUICKLY_CHECKED)]))
 
 
 def full_check(state: State, effects: pd.DataFrame) -> str | None:

@@ -87,12 +87,7 @@ def mean_effect(state: State, x: np.ndarray, scale: str, time: float | None = No
     if scale == "risk_difference":
         total = _sum_over(state, x, lambda rows: effect(state, rows, scale, time))
         return total / len(x)
-    posterior = state.posterior
-    mean = posterior.treatment.copy()
-    for term in posterior.terms:
-        if term.interaction:
-            basis = posterior.basis.evaluate(term.marker, np.ascontiguousarray(x[:, term.marker]))
-            mean += posterior.coefficients[:, term.columns] @ basis.mean(axis=0)
+    mean = state.posterior.mean_effect(x)
     return _exp(mean) if scale == state.family.ratio else mean
 
 

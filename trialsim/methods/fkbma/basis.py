@@ -103,12 +103,6 @@ class Basis:
         values *= (weights / np.sum(weights))[:, None]
         return np.bincount(columns.ravel(), values.ravel(), self.width).astype(np.float64)
 
-    def evaluate(self, marker: int, values: np.ndarray) -> np.ndarray:
-        """One marker's columns at the given values."""
-        markers = np.zeros((len(values), len(self.levels)))
-        markers[:, marker] = values
-        return self.dense(markers, [marker])[:, self.start[marker] : self.start[marker + 1]]
-
 
 def _breaks(values: np.ndarray, k_max: int) -> list[float]:
     """The ends and, between them, the distinct quantiles i / (k_max + 1)."""
