@@ -8,10 +8,10 @@ from trialsim.methods.fkbma.centred.kernels.structs import Menu, Work
 from trialsim.methods.fkbma.kernels.factor import cholesky
 from trialsim.methods.fkbma.kernels.splines import build_map, count_knots
 from trialsim.methods.fkbma.kernels.structs import Array
-from trialsim.methods.jit import inlined, inner
+from trialsim.methods.jit import inlined, inner, vectorised
 
 
-@inlined
+@vectorised
 def dot(first: Array, second: Array, count: int) -> float:
     total = 0.0
     for index in range(count):
@@ -42,9 +42,8 @@ def _sandwich(
 ) -> None:
     """The lower triangle of basis @ matrix @ basis', for the block of `matrix` at `start`."""
     for own in range(size):
-        clear(row, width)
         for column in range(width):
-            add_multiple(row, basis[own, column], matrix[start + column, start:], width)
+            row[column] = dot(basis[own], matrix[start + column, start:], width)
         for other in range(own + 1):
             product[own, other] = dot(row, basis[other], width)
 
@@ -65,7 +64,7 @@ def _build(work: Work, term: int, mask: int, slot: int) -> None:
             for column in range(band[0], band[1]):
                 basis[own, column] = blocks.maps.weights[marker, 0, own, column]
 
-    _sandwich(basis, size, width, blocks.metrics[marker], np.int64(0), blocks.own, lower)
+    _sandwich(basis, size, width, blocks.metrics[marker], np.int64(0), blocks.own, lower)  # type: ignore[arg-type]
     clear(lower[size], size)
     cholesky(lower, size, 1e-18)
     root = math.sqrt(size)

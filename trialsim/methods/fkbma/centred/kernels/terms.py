@@ -20,8 +20,9 @@ from trialsim.methods.fkbma.kernels.moves import accepts, newborn_knots, pick, r
 from trialsim.methods.fkbma.kernels.structs import OUT, TERM_BIRTH, TERM_DEATH, TERM_SWAP
 from trialsim.methods.jit import inlined, inner
 
-# A spline is dear to score, so only this share of a term's turns weigh it against other shapes.
-_TURNS_WITH_SPLINE = 0.5
+# The share of a term's turns that weigh all its options. A spline is dear to score, and main terms
+# hardly bear on the effect, so the other turns leave both alone but for their knots.
+_FULL_TURNS = 0.4
 _KNOT_MOVES = 3
 _NO_BLOCK = -1
 
@@ -107,24 +108,26 @@ def _one_sided(score: float) -> tuple[float, float]:
 @inner
 def _weigh(work: Work, chain: Chain, term: int, mask: int, variance: float, count: int) -> int:
     """Add the options of a term that is out to the `count` picks, and return their new number."""
-    menu = work.menu
-    for option in range(menu.first_option[term], menu.first_option[term + 1]):
+    menu, gram, residual = work.menu, work.gram, chain.residual
+    # Unsigned indices spare a test for counting from the end, which is much of the work here.
+    for option in range(np.uint64(menu.first_option[term]), np.uint64(menu.first_option[term + 1])):
         column, factor = menu.column[option], menu.weight[option]
         if column != BLOCK:
-            ridge = variance / work.sizes[menu.size[option]] ** 2
-            share = 1.0 / (work.gram[column, column] + ridge)
-            factor *= math.sqrt(ridge * share)
-            exponent = 0.5 * chain.residual[column] ** 2 * share / variance
+            place, size = np.uint64(column), work.sizes[np.uint64(menu.size[option])]
+            root = 1.0 / math.sqrt(variance * (size * size * gram[place, place] + variance))
+            factor *= variance * root
+            score = size * residual[place] * root
+            exponent = 0.5 * score * score
             if menu.sign[option]:
-                score = menu.sign[option] * chain.residual[column] * math.sqrt(share / variance)
-                side, exponent = _one_sided(score)
+                side, exponent = _one_sided(menu.sign[option] * score)
                 factor *= side
         elif mask != _NO_BLOCK:
-            exponent = block_evidence(work, chain.residual, option, mask, variance)
+            exponent = block_evidence(work, residual, np.int64(option), mask, variance)  # type: ignore[arg-type]
         else:
             continue
-        chain.picks[count, 0], chain.picks[count, 1] = option, mask
-        chain.odds[count, 0], chain.odds[count, 1] = factor, exponent
+        row = np.uint64(count)
+        chain.picks[row, 0], chain.picks[row, 1] = option, mask
+        chain.odds[row, 0], chain.odds[row, 1] = factor, exponent
         count += 1
     return count
 
@@ -156,12 +159,12 @@ def _offered_knots(rng: Generator, work: Work, chain: Chain, term: int) -> int:
 
 @inner
 def _move_knots(rng: Generator, work: Work, chain: Chain, term: int, variance: float) -> None:
-    option, mask = chain.options[term], chain.masks[term]
+    menu, option, mask = work.menu, chain.options[term], chain.masks[term]
     _take_out(work, chain, term)
     evidence = block_evidence(work, chain.residual, option, mask, variance)
     for _ in range(_KNOT_MOVES):
         chain.masks[term] = mask
-        changed, kind, log_ratio = reshape(rng, work.menu, work.menu.candidates, chain, term)
+        changed, kind, log_ratio = reshape(rng, menu, menu.candidates, chain, term)  # type: ignore[arg-type]
         if changed:
             chain.tally[kind, 0] += 1
             proposed = block_evidence(work, chain.residual, option, chain.changes[0, 1], variance)
@@ -178,10 +181,13 @@ def update_term(rng: Generator, work: Work, chain: Chain, term: int, variance: f
     if menu.first_option[term] == menu.first_option[term + 1]:
         return
     mask = _NO_BLOCK
-    if menu.candidates[term] == 0 or rng.random() < _TURNS_WITH_SPLINE:
+    is_main, has_knots = term < menu.treatment, menu.candidates[term] > 0
+    if not (is_main or has_knots) or rng.random() < _FULL_TURNS:
         mask = _offered_knots(rng, work, chain, term)
-    elif _is_block(work, before):
+    elif has_knots and _is_block(work, before):
         _move_knots(rng, work, chain, term, variance)
+        return
+    elif is_main:
         return
     _take_out(work, chain, term)
     chain.picks[0, 0], chain.odds[0, 0], chain.odds[0, 1] = OUT, 1.0, 0.0
@@ -215,7 +221,7 @@ def swap_terms(rng: Generator, work: Work, chain: Chain, variance: float) -> Non
         return
     mask = _offered_knots(rng, work, chain, term)
     _take_out(work, chain, term)
-    count = _weigh(work, chain, term, mask, variance, np.int64(0))
+    count = _weigh(work, chain, term, mask, variance, np.int64(0))  # type: ignore[arg-type]
     count = _weigh(work, chain, rival, _offered_knots(rng, work, chain, rival), variance, count)
     _choose(rng, work, chain, count, variance)
     chain.tally[TERM_SWAP, 0] += 1
