@@ -326,3 +326,41 @@ def test_an_honest_export_gives_the_clean_decision(kind, seed, with_ids):
             assert not re.search("missing now|patient.s. have|censored at", said(result))
             assert sorted(result.stages) == sorted(right.stages)
             assert "rounded otherwise" in said(result) or rounding is ROUNDINGS[-1]
+
+
+@pytest.mark.parametrize("seed", range(6 * TRIALS))
+def test_coarse_data_in_any_order_raise_no_false_alarm(seed):
+    """Few patients, few values and many identical rows, where chance can look like a pattern."""
+    rng, kind = np.random.default_rng(seed), list(KINDS)[seed % 3]
+    early, markers = rng.choice([8, 30, 120]), ["age", "old"][rng.integers(3) :]
+    n = early + rng.choice([2, early])
+    data = pd.DataFrame({"age": rng.integers(60, 70, n), "old": rng.integers(0, 2, n)})
+    data["trt"] = np.arange(n) % 2
+    outcome = rng.random(n) < 0.15 if kind == "binary" else rng.integers(1, 12, n)
+
+    def seen(count, wait):
+        table, since = data[:count], (count - np.arange(count)) * 6 // count + wait
+        if kind == "survival":
+            return table.assign(
+                Y=np.minimum(outcome[:count], since), event=outcome[:count] <= since
+            )
+        return table.assign(Y=np.where(since > 2, outcome[:count], np.nan))
+
+    first, later = seen(early, 1), seen(n, 7)
+    order = list(rng.permutation(later.columns))
+    later = (later, later[::-1], later.sort_values(order))[rng.integers(3)]
+    if rng.random() < 0.5:
+        first, later = (table.assign(id=range(len(table))) for table in (first, later))
+    design = Design(
+        outcome=kind,
+        markers={"continuous": markers[:-1], "binary": markers[-1:]},
+        subspace=None,
+        accrual={"rate": 10, "max_patients": 300},
+        looks=[{"time": 6}, {"time": 12}],
+        efficacy={"probability": [1, 0.975]},
+        analysis=DESIGN["analysis"],
+    )
+    options = {"pending": True, "event": "event" if kind == "survival" else None}
+    result = hold(design, later, look=2, previous=hold(design, first, look=1, **options), **options)
+    assert result.stages.count(1) == early
+    assert "patient(s)" not in said(result)
