@@ -45,7 +45,7 @@ class Counts(_Part):
     missing: dict[str, int]  # the dropped rows' missing values, by column
 
 
-class Estimate(_Part):
+class CredibleEstimate(_Part):
     """An estimate with its 95% credible interval."""
 
     estimate: float
@@ -73,8 +73,8 @@ class Verdict(_Part):
     prevalence: float | None
     prob_efficacy: float | None
     prob_futility: float | None
-    delta: Estimate | None
-    effects: dict[str, Estimate]
+    delta: CredibleEstimate | None
+    effects: dict[str, CredibleEstimate]
     inclusion: dict[str, float]
     selected: tuple[str, ...]
     subspace: Wording | None

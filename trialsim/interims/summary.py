@@ -8,7 +8,7 @@ import numpy as np
 
 from trialsim.data.coding import Coding
 from trialsim.fitting.diagnostics import blocks, diagnose_columns
-from trialsim.interims.record import Checks, Counts, Estimate, Verdict, Wording
+from trialsim.interims.record import Checks, Counts, CredibleEstimate, Verdict, Wording
 from trialsim.methods.base import Evidence
 from trialsim.rules import RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
@@ -27,7 +27,7 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
     delta = None
     if decision.delta is not None:
         lower, upper = decision.delta.interval()
-        delta = Estimate(estimate=decision.delta.mean, lower=lower, upper=upper)
+        delta = CredibleEstimate(estimate=decision.delta.mean, lower=lower, upper=upper)
     subspace = eligibility = None
     if decision.region is not None:
         subspace = _in_words(decision.region.contains, design, coding, data, decision)
@@ -78,8 +78,8 @@ def _in_words(
 
 
 def _effects(
-    design: Design, data: LookData, decision: Decision, delta: Estimate
-) -> dict[str, Estimate]:
+    design: Design, data: LookData, decision: Decision, delta: CredibleEstimate
+) -> dict[str, CredibleEstimate]:
     """Treated against control in the subspace, whichever way is benefit."""
     family, sign = design.outcome.family, design.outcome.sign
     values = np.array([sign * delta.estimate, *sorted((sign * delta.lower, sign * delta.upper))])
@@ -97,8 +97,8 @@ def _effects(
     return effects | {"risk_difference": risk}
 
 
-def _estimate(values: Sequence[float]) -> Estimate:
-    return Estimate(estimate=values[0], lower=values[1], upper=values[2])
+def _estimate(values: Sequence[float]) -> CredibleEstimate:
+    return CredibleEstimate(estimate=values[0], lower=values[1], upper=values[2])
 
 
 def check_chains(
