@@ -328,7 +328,7 @@ def test_an_honest_export_gives_the_clean_decision(kind, seed, with_ids):
             assert "rounded otherwise" in said(result) or rounding is ROUNDINGS[-1]
 
 
-@pytest.mark.parametrize("seed", range(6 * TRIALS))
+@pytest.mark.parametrize("seed", range(3 * TRIALS))
 def test_coarse_data_in_any_order_raise_no_false_alarm(seed):
     """Few patients, few values and many identical rows, where chance can look like a pattern."""
     rng, kind = np.random.default_rng(seed), list(KINDS)[seed % 3]

@@ -1,6 +1,7 @@
 """Screening candidates against the eligibility that a look decided."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -108,6 +109,10 @@ def _markers(
         if (wrong := complete & ~sound).any():
             cause = f"gives the derived marker '{name}' the value {x[wrong, place][0]:g}"
             raise Column(frame, inputs[0]).error(cause, wrong)
+    # A new site is named whether or not this chain happened to use the marker.
+    for name in markers.categorical:
+        with suppress(InputError):
+            read(name)
     return x
 
 
