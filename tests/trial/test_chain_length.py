@@ -1,5 +1,6 @@
 """Which looks are fitted again on the longer chain."""
 
+import numpy as np
 import pytest
 
 from tests.trial.specs import design, scenario
@@ -8,9 +9,11 @@ from trialsim.trial import Simulator
 SHORT, LONG = 50, 300
 
 
-def first_decisions(effect, long_iter=360, **changes):
+def first_decisions(effect, long_iter=360, truth=None, **changes):
     analysis = {"mcmc": {"iter": 60, "long_iter": long_iter}, **changes.pop("analysis", {})}
-    simulator = Simulator(design(analysis=analysis, **changes), scenario(effect=effect))
+    simulator = Simulator(
+        design(analysis=analysis, **changes), scenario(effect=effect, **truth or {})
+    )
     return [simulator.run(1, index).looks[0].decision for index in range(20)]
 
 
@@ -37,3 +40,17 @@ def test_stopping_thresholds_do_not_change_which_looks_are_refitted():
     assert [decision.evidence.inclusion for decision in usual] == [
         decision.evidence.inclusion for decision in never
     ]
+
+
+@pytest.mark.parametrize("outcome", ["binary", "survival"])
+def test_a_counted_subspace_is_refitted_just_when_it_is_near_its_threshold(outcome):
+    changes = {"outcome": outcome, "analysis": {"prior": {"lambda_1": 1e-6}}}
+    truth = {}
+    if outcome == "survival":
+        changes |= {"accrual": {"rate": 20, "max_patients": 200}, "looks": [{"events": 60}]}
+        truth = {"hazard": {"median": 6}}
+    short = first_decisions("0", long_iter=0, truth=truth, **changes)
+    near = [abs(each.region.probability(np.zeros((1, 2)))[0] - 0.7) < 0.08 for each in short]
+    assert any(near) and not all(near)
+    found = first_decisions("0", truth=truth, **changes)
+    assert [each.evidence.posterior.draws == LONG for each in found] == near

@@ -14,6 +14,7 @@ from trialsim.engine.failures import resume_note
 from trialsim.errors import InputError, warn
 from trialsim.files import PARTIAL_SUFFIX, PathLike, write_json
 from trialsim.folders import claimed, is_owned, read_owner
+from trialsim.methods.permission import allowed_sources, source_digests
 from trialsim.software import SIMULATION_LIBRARIES, software_versions
 from trialsim.spec import LABEL_KEYS, load_design
 from trialsim.version import NUMERICS
@@ -35,7 +36,7 @@ class JobRecord(BaseModel):
 
     @classmethod
     def new(cls, inputs: BaseModel) -> Self:
-        software = software_versions(SIMULATION_LIBRARIES)
+        software = software_versions(SIMULATION_LIBRARIES) | source_digests(allowed_sources())
         return cls(numerics=NUMERICS, software=software, inputs=inputs)
 
     @classmethod
@@ -150,6 +151,12 @@ def _admit(path: Path, asked: R) -> R | None:
             f"{path}: holds a {asked.kind} with other inputs ({_difference(before, now)}); "
             "use another folder"
         )
+    for method, now in source_digests(allowed_sources()).items():
+        if stored.software.get(method, now) != now:
+            raise InputError(
+                f"{path}: the source of {method} has changed since this {asked.kind} began; "
+                "restore it, or use another folder"
+            )
     if stored.numerics != asked.numerics:
         raise InputError(
             f"{path}: numerics: was made by trialsim {stored.software.get('trialsim')}, and this "
