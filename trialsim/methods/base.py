@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
+from trialsim.methods.boundaries import Spending
 from trialsim.present.wording import counted
 from trialsim.spec import Design
 
@@ -31,11 +32,24 @@ class LookData:
     event: np.ndarray | None
     known: np.ndarray  # the patient's outcome is analysed
     stage: np.ndarray  # the index, in the history, of the rule under which the patient entered
+    order: np.ndarray | None = None  # each patient's place in the order of entry, if not their row
+
+    def rows(self, chosen: np.ndarray) -> "LookData":
+        """Some of the patients, in the order in which they are chosen."""
+        columns = (self.markers, self.treated, self.outcome, self.event, self.known, self.stage)
+        kept: list[Any] = [None if column is None else column[chosen] for column in columns]
+        return LookData(*kept)
 
     def analysed(self) -> Observations:
         rows = slice(None) if self.known.all() else self.known
         event = None if self.event is None else self.event[rows]
         return Observations(self.markers[rows], self.treated[rows], self.outcome[rows], event)
+
+    @property
+    def events(self) -> int:
+        """Those known so far. Without a column for them, an outcome of 1 is an event."""
+        happened = self.outcome == 1 if self.event is None else self.event
+        return int(np.count_nonzero(happened & self.known))
 
     @property
     def informative(self) -> bool:
@@ -128,6 +142,11 @@ class Evidence(ABC):
         """The linear predictor on control, by draw and patient, if the method models it."""
         return None
 
+    def mean_control(self, markers: np.ndarray) -> np.ndarray | None:
+        """The mean of `control` over the draws, which a method may have a quicker way to."""
+        control = self.control(markers)
+        return None if control is None else control.mean(axis=0)
+
     def columns(self) -> Mapping[str, float]:
         """The values of the method's own columns in the looks table."""
         return {}
@@ -138,6 +157,76 @@ class Evidence(ABC):
         The stopping thresholds are withheld, so that stored looks serve for any of them.
         """
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What a test has fixed at earlier looks, and may not change. An interim's record keeps it."""
+
+    looks: tuple[Mapping[str, Any], ...] = ()  # as JSON can hold them
+    patients: Mapping[str, np.ndarray] = field(default_factory=dict)  # NaN until one is counted
+
+    def columns(self, names: Sequence[str], count: int) -> dict[str, np.ndarray]:
+        """Copies of these columns, lengthened for the patients who have joined since."""
+        columns = {name: np.full(count, np.nan) for name in names}
+        for name in columns.keys() & self.patients.keys():
+            columns[name][: len(self.patients[name])] = self.patients[name]
+        return columns
+
+    def spendings(self) -> list[Spending]:
+        return [Spending(*look["spending"]) for look in self.looks if look["spending"]]
+
+    def extended(
+        self, look: int, test: Spending, notes: Mapping[str, Any], patients: dict[str, np.ndarray]
+    ) -> "Ledger":
+        spending = list(test) if np.isfinite(test.boundary) else None
+        return Ledger((*self.looks, {"look": look, "spending": spending, **notes}), patients)
+
+
+TEST_COLUMNS = (
+    "z",
+    "boundary",
+    "information",
+    "p_value",
+    "estimate",
+    "estimate_lower",
+    "estimate_upper",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tested:
+    """A test at one look. A number that it did not reach is NaN."""
+
+    rejects: bool
+    z: float
+    boundary: float  # infinite at a look that cannot reject
+    information: float  # the share reached, of what is planned
+    p_value: float  # one-sided, for the whole trial: only once it rejects, or at the last look
+    estimate: float
+    estimate_lower: float
+    estimate_upper: float
+    estimand_weights: np.ndarray  # of each patient's benefit, in the mean that is estimated
+    # If the test settles the subspace itself: its one region, or no region for everyone.
+    claim: tuple[Region, ...] | None
+    ledger: Ledger
+    columns: Mapping[str, float] = field(default_factory=dict)  # among its method's own
+
+
+class Test(ABC):
+    """A rule for success that carries its own error rate."""
+
+    @abstractmethod
+    def apply(
+        self,
+        look: int,
+        data: LookData,
+        eligible: Sequence[Region],
+        evidence: Evidence,
+        earlier: Ledger,
+        seed: int,
+    ) -> Tested:
+        """`eligible` are the regions by which the latest stage enrolled."""
 
 
 @dataclass(frozen=True)
@@ -169,6 +258,14 @@ class Method(ABC):
 
     @abstractmethod
     def describe(self) -> Description: ...
+
+    def learn(self, data: LookData, seed: tuple[int, ...]) -> Evidence:
+        """Evidence that only weights a test, and so may be rougher: no error rate rests on it."""
+        return self.analyse(data, seed)
+
+    def own_test(self) -> Test | None:
+        """The test that the method brings with it, in place of the weighted ones."""
+        return None
 
     def prepare(self) -> None:  # noqa: B027
         """Compile or load what `analyse` needs, so that no trial is timed with it."""

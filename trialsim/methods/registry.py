@@ -4,6 +4,7 @@ from importlib import import_module
 
 from trialsim.methods.base import Method
 from trialsim.methods.own import OwnMethod
+from trialsim.methods.unadjusted import Unadjusted
 from trialsim.spec import Design
 
 # Imported on first use, since most of them load Numba.
@@ -16,5 +17,7 @@ BUILT_IN = {
 def method_for(design: Design) -> Method:
     if design.analysis.is_own:
         return OwnMethod(design)
+    if design.fits_nothing:
+        return Unadjusted(design)
     module, name = BUILT_IN[design.analysis.method]
     return getattr(import_module(module), name)(design)

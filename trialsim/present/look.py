@@ -36,9 +36,7 @@ class Criterion:
     @property
     def shown(self) -> str:
         """The value, with enough digits to show on which side of its threshold it lies."""
-        value, digits = self.value, 4
-        if self.in_force:
-            digits = next((d for d in range(4, 16) if abs(value - self.threshold) > 10**-d), 4)
+        value, digits = self.value, self._digits
         if self.is_share and 0 < value < 1 and round(value, digits) in (0, 1):
             # Nearly 0 or 1 must not be rounded to a certainty.
             step = 10**-digits
@@ -46,17 +44,27 @@ class Criterion:
         return fixed(value, digits)
 
     @property
+    def _digits(self) -> int:
+        gap = abs(self.value - self.threshold) if self.in_force else 1.0
+        return next((digits for digits in range(4, 16) if gap > 10**-digits), 4)
+
+    @property
+    def _limit(self) -> str:
+        """A threshold is the user's own number, and a boundary is computed."""
+        return f"{self.threshold:.10g}" if self.is_share else fixed(self.threshold, self._digits)
+
+    @property
     def rule(self) -> str:
         if not self.in_force:
             return "no stop at this look"
         action = f"{STOP_NAMES[self.reason]} if" if self.stops_above else "stop unless"
-        return f"{action} above {self.threshold:.10g}"
+        return f"{action} above {self._limit}"
 
     @property
     def comparison(self) -> str:
         """As in "0.9812, above 0.975"."""
         side = "above" if self.value > self.threshold else "not above"
-        return f"{self.shown}, {side} {self.threshold:.10g}"
+        return f"{self.shown}, {side} {self._limit}"
 
     def met(self, reason: str) -> str:
         """Whether it calls for a stop, in a look whose decision had this reason."""
@@ -99,8 +107,22 @@ def criteria_of(rules: "LookRules", values: Mapping[str, Any]) -> list[Criterion
             is_share=True,
         )
         criteria.append(prevalence)
-    claim = f"Delta > {rules.efficacy_margin:g}"
-    criteria.append(probability("efficacy", claim, rules.efficacy_probability))
+    if rules.test:
+        boundary = value("boundary")
+        test = Criterion(
+            key="z",
+            label=f"z ({rules.test} test)",
+            title=f"z of the {rules.test} test",
+            value=value("z"),
+            threshold=boundary,
+            reason="efficacy",
+            in_force=math.isfinite(boundary),
+            is_share=False,
+        )
+        criteria.append(test)
+    else:
+        claim = f"Delta > {rules.efficacy_margin:g}"
+        criteria.append(probability("efficacy", claim, rules.efficacy_probability))
     if rules.futility_probability is not None and not rules.final:
         claim = f"Delta < {rules.futility_margin:g}"
         criteria.append(probability("futility", claim, rules.futility_probability))

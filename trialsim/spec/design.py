@@ -1,5 +1,6 @@
 """A design: what the protocol says. It never holds the truth."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -74,6 +75,8 @@ class Design(Document):
         self._check_thresholds()
         self._check_strata()
         self._check_method()
+        if self.efficacy.test:
+            self._check_test()
         return self
 
     def _check_method(self) -> None:
@@ -81,7 +84,7 @@ class Design(Document):
         if method == "penalised-splines" and not family.has_noise:
             cause = f"{method} assumes normal noise, so it cannot analyse {family.noun}"
             raise KeyProblem(("analysis", "method"), cause)
-        if self.analysis.reads("prior"):
+        if self.analysis.reads("prior") and not self.fits_nothing:
             self._resolve_prior()
             self._check_size()
         if self.markers.direction and not self.analysis.prior.is_centred:
@@ -95,6 +98,34 @@ class Design(Document):
             self.__dict__["analysis"] = self.analysis.by_default(preset)
         except KeyProblem as problem:
             raise KeyProblem(("analysis", "prior", *problem.key), problem.cause) from None
+
+    def _check_test(self) -> None:
+        efficacy, last = self.efficacy, self.schedule[-1]
+        if efficacy.test == "fresh" and (
+            self.enrichment.rule != "subspace" or not self.first_counted
+        ):
+            raise KeyProblem(
+                ("efficacy", "test"),
+                "fresh tests the patients enrolled after the subspace was fixed, so it needs an "
+                "interim look that enriches, with enrichment.rule: subspace; or use stagewise",
+            )
+        if isinstance(efficacy.spending, tuple):
+            for at, rules in enumerate(self._rules):
+                if efficacy.spends_at(at, rules.final) and not rules.tests:
+                    why = "has no fresh patients yet" if rules.stop else "has stop: false"
+                    raise KeyProblem(
+                        ("efficacy", "spending"), f"rises at look {at + 1}, which {why}"
+                    )
+        elif (
+            self.outcome.family.censored
+            and not last.events
+            and any(rules.tests for rules in self._rules[:-1])
+        ):
+            raise KeyProblem(
+                ("efficacy", "spending"),
+                f"{efficacy.spending} spends by the share of the planned events, so the last look "
+                "must be by events; or list each look's cumulative alpha, or give none",
+            )
 
     def _check_looks(self) -> None:
         if not 1 <= len(self.looks) <= limits.LOOKS:
@@ -228,6 +259,33 @@ class Design(Document):
     def max_screened(self) -> int:
         return self.enrichment.max_screened or min(100 * self.max_patients, limits.SCREENED)
 
+    @property
+    def fits_nothing(self) -> bool:
+        """An ordinary group-sequential trial has no use for a model."""
+        return bool(self.efficacy.test) and not self.markers.names
+
+    @cached_property
+    def first_counted(self) -> int:
+        """The first stage whose patients the test counts, and so its first look, from 0."""
+        enriching = [at for at, look in enumerate(self.schedule[:-1]) if look.enrich]
+        return enriching[-1] + 1 if enriching and self.efficacy.test == "fresh" else 0
+
+    def information(self, analysed: int | None, events: int | None) -> float:
+        """The share of the planned information that these counts give; NaN if it is not known."""
+        last = self.schedule[-1]
+        if last.events or self.outcome.family.censored:
+            return events / last.events if last.events and events is not None else math.nan
+        return math.nan if analysed is None else analysed / (last.patients or self.max_patients)
+
+    @property
+    def planned_fractions(self) -> list[float] | None:
+        """Each look's share of the test's information; None unless the looks' targets fix it."""
+        shares = [self.information(look.patients, look.events) for look in self.schedule]
+        if any(map(math.isnan, shares)):
+            return None
+        start = shares[self.first_counted - 1] if self.first_counted else 0.0
+        return [max(share - start, 0.0) / (1 - start) for share in shares]
+
     def rules(self, look: int) -> LookRules:
         """The thresholds at a look, counted from 0."""
         return self._rules[look]
@@ -238,19 +296,24 @@ class Design(Document):
             found = absent if section is None else getattr(section, key)
             return found[at] if isinstance(found, tuple) else found
 
+        last = len(self.looks) - 1
         enriches = self.subspace is not None and self.enrichment.rule != "none"
         return tuple(
             LookRules(
                 alpha=value(self.subspace, "alpha", at, None),
                 subspace_margin=value(self.subspace, "margin", at),
                 min_prevalence=value(self.subspace, "min_prevalence", at),
-                efficacy_probability=value(self.efficacy, "probability", at),
+                efficacy_probability=value(self.efficacy, "probability", at) or 1.0,
                 efficacy_margin=value(self.efficacy, "margin", at),
                 futility_probability=value(self.futility, "probability", at, None),
                 futility_margin=value(self.futility, "margin", at),
                 stop=look.stop,
                 enrich=look.enrich and enriches,
-                final=at == len(self.looks) - 1,
+                final=at == last,
+                test=self.efficacy.test,
+                tests=look.stop
+                and at >= self.first_counted
+                and self.efficacy.spends_at(at, at == last),
             )
             for at, look in enumerate(self.schedule)
         )

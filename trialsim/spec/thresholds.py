@@ -1,17 +1,22 @@
 """The thresholds that decide each look. Margins are on the scale on which positive is benefit."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, Tag, field_validator, model_validator
 
 from trialsim import limits
-from trialsim.spec.base import Spec
-from trialsim.spec.values import Flag, Number, PerLook, Whole
+from trialsim.spec.base import KeyProblem, Spec, added
+from trialsim.spec.values import ONE_OR_LIST, Flag, Listed, Number, PerLook, Whole
 
 Alpha = Annotated[Number, Field(gt=0, lt=1)]
 Prevalence = Annotated[Number, Field(ge=0, lt=1)]
 Threshold = Annotated[Number, Field(gt=0, le=1)]
+_Spending = Annotated[
+    Annotated[Literal["obrien-fleming", "pocock", "none"], Tag("<one>")]
+    | Annotated[Listed[Prevalence], Tag("<list>")],
+    ONE_OR_LIST,
+]
 
 
 class Subspace(Spec):
@@ -27,10 +32,59 @@ class Subspace(Spec):
 
 
 class Efficacy(Spec):
-    """Stop for efficacy when P(mean benefit in the subspace > margin) > probability."""
+    """The rule for success: a posterior probability above a threshold, or a test."""
 
-    probability: PerLook[Threshold] = Field(description="The threshold; 1 means never.")
-    margin: PerLook[Number] = Field(default=0.0, description="The mean benefit to exceed.")
+    probability: PerLook[Threshold] | None = added(
+        None, "Stop when P(mean benefit in the subspace > margin) is higher; 1 means never."
+    )
+    margin: PerLook[Number] = Field(default=0.0, description="The benefit to exceed.")
+    test: Literal["learned", "stagewise", "fresh"] | None = added(
+        None, "In place of probability: a test whose type I error needs no calibration."
+    )
+    alpha: Alpha | None = added(None, "The test's one-sided type I error; by default 0.025.")
+    spending: _Spending | None = added(
+        None, "obrien-fleming (the default), pocock, none, or each look's cumulative alpha."
+    )
+
+    @field_validator("test", "spending", mode="before")
+    @classmethod
+    def _fold(cls, given: Any) -> Any:
+        return given.strip().lower() if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.test is None:
+            for key in ("alpha", "spending"):
+                if getattr(self, key) is not None:
+                    raise KeyProblem(key, "applies only to a test, as in {test: learned}")
+            if self.probability is None:
+                raise KeyProblem("probability", "is required, unless a test is given")
+            return self
+        if self.probability is not None:
+            raise KeyProblem("probability", "a test takes its place; give one or the other")
+        if isinstance(self.margin, tuple):
+            raise KeyProblem("margin", "a test has one null hypothesis, so give one margin")
+        if isinstance(self.spending, tuple):
+            self._check_list(self.spending)
+        else:
+            self.__dict__["spending"] = self.spending or "obrien-fleming"
+            self.__dict__["alpha"] = self.alpha or 0.025
+        if self.alpha is None or not 0 < self.alpha < 0.5:
+            raise KeyProblem("alpha", "is a one-sided type I error, above 0 and below 0.5")
+        return self
+
+    def _check_list(self, spending: tuple[float, ...]) -> None:
+        if not spending or list(spending) != sorted(spending):
+            raise KeyProblem("spending", "lists cumulative alphas, which cannot fall")
+        self.__dict__["alpha"] = self.alpha or spending[-1]
+        if spending[-1] != self.alpha:
+            cause = f"is cumulative, so it must end at alpha ({self.alpha:g}), not {spending[-1]:g}"
+            raise KeyProblem("spending", cause)
+
+    def spends_at(self, look: int, final: bool) -> bool:
+        if isinstance(self.spending, tuple):
+            return self.spending[look] > (self.spending[look - 1] if look else 0)
+        return self.test is not None and (final or self.spending != "none")
 
 
 class Futility(Spec):
@@ -72,10 +126,12 @@ class LookRules:
     alpha: float | None
     subspace_margin: float
     min_prevalence: float
-    efficacy_probability: float
+    efficacy_probability: float  # 1 in a design with a test
     efficacy_margin: float
     futility_probability: float | None
     futility_margin: float
     stop: bool
     enrich: bool
     final: bool
+    test: str | None = None
+    tests: bool = False  # the test spends alpha at this look

@@ -35,9 +35,11 @@ _KINDS = {
     "delta_bias": _SIGNED,
     "delta_rmse": _ROOT_MEAN,
     "delta_coverage": _PROPORTION,
+    "estimate_bias": _SIGNED,
+    "estimate_coverage": _PROPORTION,
 }
 AMOUNTS = tuple(name for name, kind in _KINDS.items() if kind == _AMOUNT)
-IN_OUTCOME_UNITS = ("delta_bias", "delta_rmse")
+IN_OUTCOME_UNITS = ("delta_bias", "delta_rmse", "estimate_bias")
 
 
 @dataclass
@@ -94,15 +96,16 @@ def operating_characteristics(chunks: Iterable[Table], looks: int) -> dict[str, 
 
 def _per_trial(trials: Table) -> Table:
     """Each trial's contribution to each metric, NaN where it has none."""
-    truth = trials["true_delta"]
-    error = trials["delta_mean"] - truth
-    covered = (trials["delta_lower"] <= truth) & (truth <= trials["delta_upper"])
-    stored = (name for name in trials if name in _KINDS or name.startswith("selected:"))
-    return {name: trials[name] for name in stored} | {
-        "delta_bias": error,
-        "delta_rmse": error**2,
-        "delta_coverage": np.where(np.isnan(error), np.nan, covered),
+    found = {
+        name: trials[name] for name in trials if name in _KINDS or name.startswith("selected:")
     }
+    for name, column in (("delta", "delta_mean"), ("estimate", "estimate")):
+        if column in trials:
+            truth = trials[f"true_{name}"]
+            error = found[f"{name}_bias"] = trials[column] - truth
+            covered = (trials[f"{name}_lower"] <= truth) & (truth <= trials[f"{name}_upper"])
+            found[f"{name}_coverage"] = np.where(np.isnan(error), np.nan, covered)
+    return found | {"delta_rmse": found["delta_bias"] ** 2}
 
 
 def _stop_rates(stops: Counter[tuple[int, str]], looks: int) -> dict[str, Estimate]:

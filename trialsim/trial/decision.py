@@ -6,10 +6,11 @@ from math import nan
 
 import numpy as np
 
-from trialsim.methods.base import Delta, Evidence, LookData, Region
+from trialsim.methods.base import Delta, Evidence, Ledger, LookData, Region, Tested
 from trialsim.methods.registry import method_for
 from trialsim.spec import Design, LookRules
 from trialsim.trial.eligibility import Eligibility, enrichment_weights, memberships
+from trialsim.trial.weighted_test import WeightedTest
 
 # 30 equal weights in 300 must not count as above 0.1 because of how their sum was rounded.
 ROUNDING = 1e-12
@@ -28,6 +29,7 @@ class Decision:
     inside: np.ndarray
     weights: np.ndarray
     evidence: Evidence
+    tested: Tested | None  # None when success is by posterior probability
     eligibility: Eligibility  # for the next stage
     admitted: tuple[np.ndarray, ...]  # whom each stage's rule admits, the next stage's included
     rules: LookRules
@@ -48,6 +50,7 @@ class Decider:
         self.method = method_for(design)
         self.rules = tuple(design.rules(look) for look in range(len(design.schedule)))
         self._enrichment = design.enrichment
+        self._test = design.efficacy.test and (self.method.own_test() or WeightedTest(self.method))
 
     def decide(
         self,
@@ -55,14 +58,19 @@ class Decider:
         data: LookData,
         history: Sequence[Eligibility],
         seed: int,
+        ledger: Ledger | None = None,
         known_memberships: Sequence[np.ndarray] = (),
     ) -> Decision:
         """See `decide`. `known_memberships` saves work, and changes no answer."""
         rules = self.rules[look]
         admitted = memberships(history, data.markers, known_memberships)
         evidence = self.method.analyse(data, (seed, look))
+        tested = None
+        if self._test:
+            eligible = history[-1].regions
+            tested = self._test.apply(look, data, eligible, evidence, ledger or Ledger(), seed)
         while True:
-            decision = self._judge(rules, data, history, admitted, evidence)
+            decision = self._judge(rules, data, history, admitted, evidence, tested)
             if (firmer := evidence.refit(decision.region, decision.prob_efficacy)) is None:
                 return decision
             evidence = firmer
@@ -74,11 +82,13 @@ class Decider:
         history: Sequence[Eligibility],
         admitted: Sequence[np.ndarray],
         evidence: Evidence,
+        tested: Tested | None,
     ) -> Decision:
-        region, inside = None, np.ones(len(data.known), dtype=bool)
-        if rules.alpha is not None:
+        claim = tested and tested.claim
+        region = claim[0] if claim else None
+        if claim is None and rules.alpha is not None:
             region = evidence.region(rules.subspace_margin, rules.alpha)
-            inside = region.contains(data.markers)
+        inside = np.ones(len(data.known), bool) if region is None else region.contains(data.markers)
 
         weights = self._weights(data, history, admitted)
         weights_inside = weights * inside
@@ -86,7 +96,8 @@ class Decider:
         prevalence = float(weights_inside.sum() / total) if total else nan
 
         informed = bool(total) and data.informative
-        too_small = region is not None and not prevalence > rules.min_prevalence + ROUNDING
+        least = 0.0 if claim else rules.min_prevalence + ROUNDING
+        too_small = region is not None and not prevalence > least
         delta, prob_efficacy, prob_futility = None, nan, nan
         if informed and not too_small:
             delta = evidence.average(data.markers, weights_inside)
@@ -101,8 +112,9 @@ class Decider:
                 eligibility = Eligibility((*eligibility.regions, region))
                 eligible = eligible & inside
 
+        succeeds = tested.rejects if tested else _passes(prob_efficacy, rules.efficacy_probability)
         return Decision(
-            reason=_reason(rules, informed and too_small, prob_efficacy, prob_futility),
+            reason=_reason(rules, informed and too_small, succeeds, prob_futility),
             prevalence=prevalence,
             prob_efficacy=prob_efficacy,
             prob_futility=prob_futility,
@@ -111,6 +123,7 @@ class Decider:
             inside=inside,
             weights=weights,
             evidence=evidence,
+            tested=tested,
             eligibility=eligibility,
             admitted=(*admitted, eligible),
             rules=rules,
@@ -125,13 +138,19 @@ class Decider:
 
 
 def decide(
-    design: Design, look: int, data: LookData, history: Sequence[Eligibility], seed: int
+    design: Design,
+    look: int,
+    data: LookData,
+    history: Sequence[Eligibility],
+    seed: int,
+    ledger: Ledger | None = None,
 ) -> Decision:
     """Analyse the data at a look (from 0), and apply the design's rules.
 
     `history[k]` is stage k's eligibility: everyone for stage 0, and then what each look decided.
+    A design with a test also needs the `ledger` of the look before.
     """
-    return Decider(design).decide(look, data, history, seed)
+    return Decider(design).decide(look, data, history, seed, ledger)
 
 
 def just_above(margin: float) -> float:
@@ -139,11 +158,11 @@ def just_above(margin: float) -> float:
     return margin + ROUNDING * max(1.0, abs(margin))
 
 
-def _reason(rules: LookRules, too_small: bool, prob_efficacy: float, prob_futility: float) -> str:
+def _reason(rules: LookRules, too_small: bool, succeeds: bool, prob_futility: float) -> str:
     if rules.stop:
         if too_small:
             return "no_subspace"
-        if _passes(prob_efficacy, rules.efficacy_probability):
+        if succeeds:
             return "efficacy"
         if not rules.final and _passes(prob_futility, rules.futility_probability):
             return "futility"

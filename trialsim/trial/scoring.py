@@ -7,6 +7,7 @@ from math import nan, sqrt
 import numpy as np
 
 from trialsim.families.base import Columns
+from trialsim.methods.base import TEST_COLUMNS
 from trialsim.spec import Scenario
 from trialsim.trial.decision import Decision, just_above
 from trialsim.trial.simulator import SimulatedLook, Simulator, Trial
@@ -90,6 +91,8 @@ class Scorer:
         if delta is not None:
             row.update(delta_mean=delta.mean, rhat=delta.rhat, ess=delta.ess)
         row.update(decision.evidence.columns())
+        if tested := decision.tested:
+            row.update({name: getattr(tested, name) for name in TEST_COLUMNS}, **tested.columns)
         if look.time is not None:
             row["time"] = look.time
         if look.events is not None:
@@ -108,6 +111,8 @@ class Scorer:
         }
         row.update(dict.fromkeys(["prevalence", "prob_efficacy", "prob_futility"], nan))
         row.update(dict.fromkeys(["delta_mean", "delta_lower", "delta_upper", "rhat", "ess"], nan))
+        if self._first_rules.test:
+            row.update(dict.fromkeys(TEST_COLUMNS, nan))
         row.update(dict.fromkeys(self._simulator.decider.method.columns, nan))
         if self._simulator.design.accrual is not None:
             row["time"] = nan
@@ -150,6 +155,9 @@ class Scorer:
             "delta_upper": last_look["delta_upper"],
             "true_delta": true_delta,
         }
+        if self._first_rules.test:
+            row.update({name: last_look[name] for name in TEST_COLUMNS[3:]})
+            row["true_estimate"] = self._estimand(trial)
         for name in self._inputs:
             row[f"selected:{name}"] = name in selected
         if end.time is not None:
@@ -161,6 +169,19 @@ class Scorer:
         if self._simulator.non_binding:
             row["success_ignoring_futility"] = trial.success_ignoring_futility
         return row
+
+    def _estimand(self, trial: Trial) -> float:
+        """What the test estimates: the weighted mean true benefit of the trial's own patients."""
+        look = trial.looks[-1] if trial.looks else None
+        if not (look and look.decision.tested):
+            return nan
+        weights, effect = look.decision.tested.estimand_weights, trial.candidates.effect[look.rows]
+        if rate := self._simulator.design.outcome.family.rate:
+            control = trial.candidates.control[look.rows]
+            if look.entry is not None:
+                control = control + self._scenario.drift_at(look.entry)
+            effect = rate(control + effect) - rate(control)
+        return self._sign * float(weights @ effect / weights.sum()) if weights.any() else nan
 
     @cached_property
     def _population_benefit(self) -> tuple[float, float]:

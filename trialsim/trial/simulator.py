@@ -8,7 +8,6 @@ from trialsim.spec import Design, Scenario, check_pair
 from trialsim.trial.candidates import Candidates, Population
 from trialsim.trial.decision import Decider, Decision, LookData
 from trialsim.trial.eligibility import Eligibility
-from trialsim.trial.endpoints import endpoint_for
 from trialsim.trial.enrolment import (
     Arrivals,
     CalendarEnrolment,
@@ -69,7 +68,7 @@ class Simulator:
         check_pair(design, scenario)
         self.design = design
         self.population = Population(design, scenario)
-        self.endpoint = endpoint_for(design, scenario)
+        self.endpoint = design.outcome.family.endpoint(design, scenario)
         self.non_binding = design.futility is not None and not design.futility.binding
         self.decider = Decider(design)
         self._clinic = Clinic(scenario, self.endpoint, Allocator(design))
@@ -120,7 +119,9 @@ class Simulator:
             stage = np.concatenate([stage, np.full(joined, current)])
             admitted[-1] = np.concatenate([admitted[-1], np.ones(joined, dtype=bool)])
             data = self._clinic.visible(enrolment.roster, stage, enrolment.date)
-            decision = self.decider.decide(index, data, history, seed, admitted)
+            tested = looks[-1].decision.tested if looks else None
+            ledger = tested.ledger if tested else None
+            decision = self.decider.decide(index, data, history, seed, ledger, admitted)
             looks.append(
                 SimulatedLook(
                     **vars(progress),

@@ -215,6 +215,12 @@ def load_calibration(path: PathLike) -> Calibration:
 def check_shape(design: Design, parameter: str, shape: str | None) -> str:
     """The shape in which `parameter` of this design is to be tuned."""
     check_choice("parameter", parameter, (EFFICACY, ALPHA))
+    if test := design.efficacy.test:
+        raise design.fault(
+            "efficacy.test",
+            f"{test} holds its one-sided alpha of {design.efficacy.alpha:g} with no tuning; "
+            "simulate the design as it is, or give efficacy.probability in place of the test",
+        )
     if shape is not None:
         check_choice("shape", shape, SHAPES)
     if parameter == EFFICACY:

@@ -53,7 +53,7 @@ def rungs(design: Design, shape: str) -> np.ndarray:
 
 def own_rung(design: Design) -> np.ndarray:
     """The design's own thresholds, as a single rung."""
-    return np.broadcast_to(design.efficacy.probability, (1, len(design.looks)))
+    return np.array([[design.rules(at).efficacy_probability for at in range(len(design.looks))]])
 
 
 def as_setting(rung: np.ndarray) -> Setting:

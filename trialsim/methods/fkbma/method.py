@@ -11,11 +11,16 @@ from trialsim.methods.fkbma.description import describe
 from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.sampling import compile_kernels, sample_posterior
 from trialsim.spec import Design
+from trialsim.spec.analysis import Chains
 
 # What counts as mixed evidence, on which a short chain's noise could turn the decision.
 _OVERWHELMING = 0.999
 _SHARE_WITH_INTERACTIONS = 0.1
 _NEAR_SUBSPACE_THRESHOLD = 0.08
+
+# A test's weights come from a share of the design's chain, whose noise costs a little power only.
+_LEARNING_DIVISOR = 3
+_SHORTEST_LEARNING = 60
 
 
 class Fkbma(Method):
@@ -24,6 +29,9 @@ class Fkbma(Method):
         markers = design.markers
         self.model = Model.from_design(design)
         self.long_chains = design.analysis.mcmc.lengthened()
+        mcmc = design.analysis.mcmc
+        length = min(mcmc.iter, max(mcmc.iter // _LEARNING_DIVISOR, _SHORTEST_LEARNING))
+        self._learning_chains = Chains(iter=length, warmup=length // 5)
         self.terms = (*markers.names, *(f"{name}:trt" for name in markers.predictive_names))
         self.columns = tuple(f"pip:{term}" for term in self.terms)
 
@@ -31,7 +39,10 @@ class Fkbma(Method):
         compile_kernels([self.model.family], self.model.prior.is_centred)
 
     def analyse(self, data: LookData, seed: tuple[int, ...]) -> Evidence:
-        return AveragedModels(self, data, seed, long=False)
+        return AveragedModels(self, data, seed, self.design.analysis.mcmc)
+
+    def learn(self, data: LookData, seed: tuple[int, ...]) -> Evidence:
+        return AveragedModels(self, data, seed, self._learning_chains)
 
     def open_region(self, stored: Mapping[str, Any]) -> Region:
         return SplineRegion.from_dict(stored)
@@ -41,9 +52,10 @@ class Fkbma(Method):
 
 
 class AveragedModels(Evidence):
-    def __init__(self, method: Fkbma, data: LookData, seed: tuple[int, ...], long: bool) -> None:
+    def __init__(
+        self, method: Fkbma, data: LookData, seed: tuple[int, ...], chains: Chains
+    ) -> None:
         design = method.design
-        chains = (long and method.long_chains) or design.analysis.mcmc
         self.posterior = sample_posterior(method.model, data.analysed(), chains, seed)
         self.chains = chains.chains
         self.inclusion = dict(zip(method.terms, self.posterior.inclusion().tolist(), strict=True))
@@ -52,7 +64,12 @@ class AveragedModels(Evidence):
             for name in design.markers.predictive_names
             if self.inclusion[f"{name}:trt"] > design.analysis.pip_cutoff
         )
-        self._method, self._data, self._seed, self._long = method, data, seed, long
+        self._method, self._data, self._seed, self._long = (
+            method,
+            data,
+            seed,
+            chains is method.long_chains,
+        )
         self._sign = design.outcome.sign
 
     def region(self, margin: float, alpha: float) -> Region:
@@ -73,7 +90,7 @@ class AveragedModels(Evidence):
     def refit(self, region: Region | None, prob_efficacy: float) -> Evidence | None:
         if self._long or not self._method.long_chains or not self._is_mixed(region, prob_efficacy):
             return None
-        return AveragedModels(self._method, self._data, (*self._seed, 1), long=True)
+        return AveragedModels(self._method, self._data, (*self._seed, 1), self._method.long_chains)
 
     def _is_mixed(self, region: Region | None, prob_efficacy: float) -> bool:
         if prob_efficacy > _OVERWHELMING:

@@ -1,0 +1,107 @@
+"""The scores against SciPy, plain loops, and every possible allocation."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import expit
+
+from trialsim.methods.base import Observations
+from trialsim.methods.scores import Cohorts, weighted_score
+from trialsim.methods.unadjusted import compare_arms
+from trialsim.spec import Outcome
+
+CONTINUOUS, BINARY, SURVIVAL = (Outcome(type=kind) for kind in ("continuous", "binary", "survival"))
+ARMS = np.arange(120) % 2 == 0
+
+
+def seen(treated, outcome, event=None):
+    return Observations(np.empty((len(outcome), 0)), treated, outcome, event)
+
+
+def test_a_continuous_outcome_has_the_ordinary_z():
+    y = np.random.default_rng(1).normal(0.4 * ARMS)
+    t = stats.ttest_ind(y[ARMS] - 0.1, y[~ARMS]).statistic
+    score = weighted_score(CONTINUOUS, seen(ARMS, y), 0.1)
+    assert score.z == pytest.approx(t * np.sqrt(120 / (118 + t**2)))
+    assert score.estimate == pytest.approx(y[ARMS].mean() - y[~ARMS].mean())
+    lower = weighted_score(Outcome(better="lower"), seen(ARMS, -y), 0.1)
+    assert lower == pytest.approx(score)
+
+
+def test_a_binary_outcome_has_pearsons_z_and_a_margin_is_an_odds_ratio():
+    y = (np.random.default_rng(2).random(120) < 0.3 + 0.25 * ARMS).astype(float)
+    table = np.array([[np.sum(arm & (y == value)) for value in (1, 0)] for arm in (ARMS, ~ARMS)])
+    z = weighted_score(BINARY, seen(ARMS, y), 0).z
+    assert z**2 == pytest.approx(stats.chi2_contingency(table, correction=False).statistic)
+    log_odds = np.log(stats.contingency.odds_ratio(table, kind="sample").statistic)
+    assert weighted_score(BINARY, seen(ARMS, y), log_odds).z == pytest.approx(0, abs=1e-9)
+    assert compare_arms(BINARY, seen(ARMS, y)).mean == pytest.approx(log_odds)
+
+
+def test_a_survival_outcome_has_the_log_rank_z_with_ties():
+    rng, treated = np.random.default_rng(3), np.arange(120) % 3 > 0
+    time, event = np.ceil(rng.exponential(6 + 4 * treated)), rng.random(120) < 0.7
+    arms = (stats.CensoredData.right_censored(time[a], ~event[a]) for a in (treated, ~treated))
+    score = weighted_score(SURVIVAL, seen(treated, time, event), 0)
+    assert score.z == pytest.approx(-stats.logrank(*arms).statistic)
+
+
+def test_the_weighted_log_rank_is_a_stratified_weighted_cox_score():
+    rng = np.random.default_rng(4)
+    time, event = np.ceil(rng.exponential(20 + 9 * ARMS)), rng.random(120) < 0.8
+    cohort, weights = rng.integers(3, size=120), rng.exponential(size=120) * (rng.random(120) < 0.8)
+    offset = rng.normal(size=120)
+
+    def residuals(log_ratio):
+        found = np.zeros(120)
+        for case in np.flatnonzero(event & (weights > 0)):
+            at_risk = (cohort == cohort[case]) & (time >= time[case])
+            shares = at_risk * weights * np.exp(offset + log_ratio * ARMS)
+            shares /= shares.sum()
+            found += weights[case] * ((np.arange(120) == case) - shares) * (ARMS - shares @ ARMS)
+        return found
+
+    cohorts = Cohorts(cohort, weights, offset, 0.5, lambda: offset)
+    score = weighted_score(SURVIVAL, seen(ARMS, time, event), 0.2, cohorts)
+    assert score.value == pytest.approx(-residuals(-0.2).sum())
+    assert score.variance >= (residuals(-0.2) ** 2).sum() * (1 - 1e-12)
+    root = optimize.brentq(lambda log_ratio: residuals(log_ratio).sum(), -3, 3)
+    assert score.estimate == pytest.approx(-root, abs=1e-5)
+
+
+@pytest.mark.parametrize("outcome", [CONTINUOUS, BINARY, SURVIVAL], ids=lambda each: each.type)
+def test_over_every_allocation_the_score_has_mean_0_whatever_the_weights_and_predictions(outcome):
+    rng = np.random.default_rng(5)
+    y = {"continuous": rng.lognormal(size=9), "binary": np.arange(9.0) % 4 // 3}.get(
+        outcome.type, rng.exponential(size=9)
+    )
+    event = np.arange(9) != 2 if outcome is SURVIVAL else None
+    cohorts = Cohorts(np.arange(9) // 5, rng.lognormal(size=9), rng.random(9), 2 / 3, None)
+    values = []
+    for control in itertools.combinations(range(9), 3):
+        treated = ~np.isin(np.arange(9), control)
+        values.append(weighted_score(outcome, seen(treated, y, event), 0, cohorts).value)
+    assert np.std(values) > 0.3
+    assert np.mean(values) == pytest.approx(0, abs=1e-9)
+
+
+def test_an_odds_ratio_margin_holds_its_level_when_a_marker_is_strongly_prognostic():
+    rng, z = np.random.default_rng(6), []
+    for _ in range(1500):
+        control, treated = rng.normal(-1, 1.5, 400), rng.random(400) < 2 / 3
+        risks = expit([control, control - 0.6])
+        y = (rng.random(400) < np.where(treated, risks[1], risks[0])).astype(float)
+        average = np.array([1, 2]) @ risks / 3
+        fitted = expit(np.log(average / (1 - average)) + (y.mean() - average.mean()) / 0.13)
+        cohorts = Cohorts(np.arange(400) // 50, np.ones(400), average, 2 / 3, lambda f=fitted: f)
+        z.append(weighted_score(BINARY, seen(treated, y), -0.6, cohorts).z)
+    assert abs(np.mean(z)) < 4 / np.sqrt(1500)
+    assert 0.9 < np.std(z) < 1 + 4 / np.sqrt(3000)
+
+
+@pytest.mark.parametrize("treated", [ARMS, ARMS | True])
+def test_one_arm_or_one_outcome_gives_no_z(treated):
+    assert np.isnan(weighted_score(BINARY, seen(treated, np.ones(120)), 0).z)
+    assert np.isnan(weighted_score(SURVIVAL, seen(treated, np.ones(120), ARMS & False), 0).z)

@@ -1,0 +1,178 @@
+"""The learned, stagewise and fresh tests inside whole trials."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.trial.specs import ALL_COMERS, design, scenario
+from trialsim import InputError
+from trialsim.methods.base import Everyone, Evidence
+from trialsim.methods.boundaries import planned_boundaries
+from trialsim.methods.unadjusted import NormalDelta, Unadjusted
+from trialsim.trial import Simulator, decide, run_batch
+
+CALENDARS = {
+    "at once": ({}, {}),
+    "delayed": ({"outcome": {"delay": 2}, "accrual": {"rate": 20}}, {"dropout": 0.1}),
+    "binary": ({"outcome": "binary", "randomisation": {"method": "block", "ratio": "2:1"}}, {}),
+    "survival": (
+        {
+            "outcome": {"type": "survival", "better": "shorter"},
+            "accrual": {"rate": 20, "max_patients": 260},
+            "looks": [{"events": 50}, {"events": 100}, {"events": 180}],
+        },
+        {"hazard": {"median": 5}},
+    ),
+}
+GOING_ON = {"looks": [100, 170, 260], "futility": None, "subspace": {"alpha": 0.6}}
+
+
+def trials(test, calendar, count=4, **efficacy):
+    changes, truth = CALENDARS[calendar]
+    plan = design(efficacy={"test": test, "alpha": 1e-9, **efficacy}, **GOING_ON | changes)
+    simulator = Simulator(plan, scenario(effect="Z - 0.3", **truth))
+    found = [trial for index in range(count) if len((trial := simulator.run(2, index)).looks) == 3]
+    assert found
+    return plan, found
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_weights_are_fixed_once_and_scaled_in_cohorts_of_one_stage(calendar):
+    for trial in trials("learned", calendar)[1]:
+        last = trial.looks[-1].decision.tested.ledger.patients
+        for look in trial.looks:
+            fixed, known = look.decision.tested.ledger.patients, look.data.known
+            assert (~np.isnan(fixed["weight"]) == known).all()
+            for name, column in fixed.items():
+                np.testing.assert_array_equal(column[known], last[name][: len(known)][known])
+        assert (last["weight"][last["cohort"] == 0] == 1).all()
+        assert np.nanstd(last["weight"]) > 0
+        for number in range(int(np.nanmax(last["cohort"])) + 1):
+            inside = last["cohort"] == number
+            assert np.mean(last["weight"][inside] ** 2) == pytest.approx(1)
+            assert inside.sum() <= 75
+            assert np.ptp(trial.looks[-1].data.stage[inside]) == 0
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_no_weight_or_prediction_depends_on_its_own_or_a_later_cohorts_arms_and_outcomes(calendar):
+    plan, (trial, *_) = trials("learned", calendar)
+    look, seed = trial.looks[0], trial.analysis_seed
+    before = look.decision.tested.ledger.patients
+    last = before["cohort"] == np.nanmax(before["cohort"])
+    for changed, same in [(last, True), (before["cohort"] == 0, False)]:
+        other = replace(look.data, treated=look.data.treated ^ changed)
+        other.outcome[changed] = other.outcome[changed][::-1]
+        after = decide(plan, 0, other, look.history, seed).tested.ledger.patients
+        for name in ("weight", "predicted"):
+            assert np.array_equal(before[name], after[name], equal_nan=True) == same
+
+
+def test_the_rows_may_come_in_any_order():
+    plan, (trial, *_) = trials("learned", "at once")
+    look, order = trial.looks[0], np.random.default_rng(0).permutation(100)
+    shuffled = replace(look.data.rows(order), order=order)
+    again = decide(plan, 0, shuffled, look.history, trial.analysis_seed)
+    assert again.tested.z == pytest.approx(look.decision.tested.z, abs=1e-12)
+
+
+def test_z_is_the_manuals_formula():
+    _, (trial, *_) = trials("learned", "at once", margin=0.1)
+    data, tested = trial.looks[-1].data, trial.looks[-1].decision.tested
+    cohort, w, m = tested.ledger.patients.values()
+    r = data.outcome - m - 0.1 * (data.treated - 0.5)
+    r -= np.array([r[cohort == each].mean() for each in cohort])
+    u = w * (data.treated - 0.5) * r / 0.25
+    assert tested.z == pytest.approx(u.sum() / np.sqrt(max(u @ u, w**2 @ r**2 / 0.25)))
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_a_fresh_test_counts_only_those_enrolled_under_the_subspace_that_it_claims(calendar):
+    changes, truth = CALENDARS[calendar]
+    first, second, last = (GOING_ON | changes)["looks"]
+    second = {**(second if isinstance(second, dict) else {"patients": second}), "enrich": False}
+    changes = changes | {"looks": [first, second, last]}
+    plan = design(efficacy={"test": "fresh", "alpha": 1e-6}, **GOING_ON | changes)
+    trial = Simulator(plan, scenario(effect="Z - 0.3", **truth)).run(2, 0)
+    start, middle, end = (look.decision for look in trial.looks)
+    assert start.region is middle.region is end.region
+    assert np.isnan(start.tested.z) and start.tested.boundary == np.inf
+    assert 0 < middle.tested.information < end.tested.information == 1
+    data, weight = trial.looks[-1].data, end.tested.ledger.patients["weight"]
+    assert (weight[data.known] == (data.stage > 0)[data.known]).all()
+    assert end.inside[data.stage > 0].all()
+
+
+def test_with_no_markers_it_is_the_ordinary_group_sequential_test():
+    plan = design(
+        efficacy={"test": "stagewise"}, looks=[200, 400, 600], futility=None, **ALL_COMERS
+    )
+    assert isinstance(Simulator(plan, scenario()).decider.method, Unadjusted)
+    tables = run_batch(plan, scenario(effect=0.25, control=0), 1, 0, 1500)
+    looks, ended = tables["looks"], tables["trials"]
+    assert looks["boundary"] == pytest.approx(np.take(planned_boundaries(plan), looks["look"] - 1))
+    sd = np.sqrt([200, 400, 600]) / 2
+    correlation = np.minimum.outer(sd, sd) / np.maximum.outer(sd, sd)
+    power = 1 - stats.multivariate_normal(0.25 * sd, correlation).cdf(planned_boundaries(plan))
+    assert stats.binomtest(int(ended["success"].sum()), 1500, power).pvalue > 0.001
+    assert ((ended["p_value"] < 0.025) == ended["success"]).all()
+    assert ((ended["estimate_lower"] > 0) == ended["success"]).all()
+
+
+class Overfitted(Evidence):
+    """A learner that believes whatever its nearest patient suggests."""
+
+    def __init__(self, data):
+        seen = data.analysed()
+        order = np.argsort(seen.markers[:, 0])
+        self._x = seen.markers[order, 0]
+        outcome = seen.outcome if seen.event is None else -np.log(seen.outcome)
+        self._guess = np.where(seen.treated, 1, -1)[order] * (outcome - outcome.mean())[order]
+
+    def effect(self, markers):
+        return np.interp(markers[:, 0], self._x, self._guess)[None]
+
+    def region(self, margin, alpha):
+        return Everyone()
+
+    def average(self, markers, weights):
+        return NormalDelta(0.0, 1.0)
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_z_is_standard_normal_under_a_null_however_bad_the_learner(calendar):
+    changes, truth = CALENDARS[calendar]
+    plan = design(efficacy={"test": "learned", "spending": "none"}, **GOING_ON | changes)
+    simulator = Simulator(plan, scenario(effect=0, control="2 * X - 1", **truth))
+    simulator.decider.method.analyse = lambda data, seed: Overfitted(data)
+    simulator.decider.method.learn = simulator.decider.method.analyse
+    z = [simulator.run(3, index).looks[-1].decision.tested.z for index in range(250)]
+    assert abs(np.mean(z)) < 3.5 / np.sqrt(250)
+    assert abs(np.std(z) - 1) < 3.5 / np.sqrt(500)
+
+
+@pytest.mark.parametrize(
+    ("efficacy", "changes", "cause"),
+    [
+        ({"probability": 0.9}, {}, "efficacy.probability: a test takes its place"),
+        ({"test": None, "alpha": 0.025, "probability": 0.9}, {}, "alpha: applies only to a test"),
+        ({"alpha": 0.975}, {}, "efficacy.alpha: is a one-sided type I error"),
+        ({"margin": [0, 0.1]}, {}, "efficacy.margin: a test has one null"),
+        ({"spending": [0.02, 0.01]}, {}, "cannot fall"),
+        ({"spending": [0.005, 0.02], "alpha": 0.025}, {}, "must end at alpha"),
+        ({"spending": [0.025]}, {}, "one for each of the 2 looks"),
+        ({"spending": "obf"}, {}, "efficacy.spending"),
+        ({"test": "fresh", "spending": [0.01, 0.025]}, {}, "look 1, which has no fresh patients"),
+        ({"test": "fresh"}, {"enrichment": "nested"}, "efficacy.test: fresh tests"),
+        (
+            {},
+            CALENDARS["survival"][0] | {"looks": [{"time": 6}, {"time": 12}]},
+            "the last look must be by events",
+        ),
+    ],
+)
+def test_a_test_that_makes_no_sense_is_refused(efficacy, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        design(efficacy={"test": "learned"} | efficacy, **changes)

@@ -1,0 +1,197 @@
+"""Score statistics for the treatment effect that randomisation, not a model, centres on 0."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from trialsim.methods.base import Observations
+from trialsim.spec import Outcome
+
+_LARGEST_LOG_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """What a score takes as given about each patient, from before their arm was known."""
+
+    cohort: np.ndarray  # numbered from 0
+    weights: np.ndarray
+    predicted: np.ndarray  # the outcome, or the log relative hazard, averaged over the arms
+    share: float  # the chance of being treated
+    # The same prediction from the look's own fit. A margin that is a ratio depends on the markers
+    # that are conditioned on, so it needs the best prediction that there is.
+    fitted: Callable[[], np.ndarray]
+
+
+class Score(NamedTuple):
+    """On the benefit scale. With one arm, no event or no variation, `variance` is 0."""
+
+    value: float
+    variance: float
+    estimate: float  # of the weighted mean benefit; for a binary outcome, a risk difference
+    error: float
+
+    @property
+    def z(self) -> float:
+        return self.value / math.sqrt(self.variance) if self.variance > 0 else math.nan
+
+
+_NO_SCORE = Score(0.0, 0.0, math.nan, math.nan)
+
+
+def weighted_score(
+    outcome: Outcome, data: Observations, margin: float, cohorts: Cohorts | None = None
+) -> Score:
+    """The score for a benefit above `margin`. With no cohorts: the ordinary z or log-rank test."""
+    treated = np.count_nonzero(data.treated)
+    if treated in (0, len(data.treated)):
+        return _NO_SCORE
+    sign = outcome.sign
+    found = _SCORES[outcome.family.likelihood](data, sign * margin, cohorts)
+    if not found.variance > 0:
+        return _NO_SCORE
+    return found._replace(value=sign * found.value, estimate=sign * found.estimate)
+
+
+def _one_cohort(data: Observations) -> Cohorts:
+    count, zeros = len(data.treated), np.zeros(len(data.treated))
+    share, mean = float(np.mean(data.treated)), np.mean(data.outcome)
+    return Cohorts(np.zeros(count, dtype=np.intp), zeros + 1, zeros, share, lambda: zeros + mean)
+
+
+def _difference(
+    data: Observations,
+    margin: float | np.ndarray,
+    cohorts: Cohorts | None,
+    slope: float | np.ndarray = 0.0,
+) -> Score:
+    """`slope` is how fast the margin moves with the mean outcome, if it was estimated from that."""
+    given = cohorts or _one_cohort(data)
+    cohort, weights, spread = given.cohort, given.weights, given.share * (1 - given.share)
+    sizes = np.maximum(np.bincount(cohort), 1)
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        return values - (np.bincount(cohort, values) / sizes)[cohort]
+
+    if np.ptp(data.outcome) == 0 and not np.any(margin):
+        return _NO_SCORE
+    arm, surprise = data.treated - given.share, data.outcome - given.predicted
+    lever, residual = weights * arm / spread, centred(surprise - margin * arm)
+    drag = float(np.mean(weights * slope))
+    # Either variance alone is too small in some trials: the first with few events, and the second
+    # when the smaller arm is the noisier.
+    variance = max(
+        float((lever - drag) ** 2 @ residual**2),
+        float((weights**2 / spread + drag**2) @ residual**2),
+    )
+    # Near sum(w), but exact for the arms as they fell and for what centring takes away.
+    response = float(lever @ centred(arm))
+    if not response > 0:
+        return _NO_SCORE
+    estimate = float(lever @ centred(surprise)) / response
+    return Score(float(lever @ residual), variance, estimate, math.sqrt(variance) / response)
+
+
+def _risk_difference(data: Observations, margin: float, cohorts: Cohorts | None) -> Score:
+    if not margin:
+        return _difference(data, 0.0, cohorts)
+    given = cohorts or _one_cohort(data)
+    share, odds, risk = given.share, math.exp(margin), np.clip(given.fitted(), 1e-9, 1 - 1e-9)
+    # The two risks that have this odds ratio and this average, from a quadratic.
+    linear = share * odds + 1 - share - risk * (odds - 1)
+    control = 2 * risk / (linear + np.sqrt(linear**2 + 4 * (1 - share) * (odds - 1) * risk))
+    treated = odds * control / (1 + (odds - 1) * control)
+    low, high = control * (1 - control), treated * (1 - treated)
+    slope = (high - low) / (share * high + (1 - share) * low)
+    return _difference(data, treated - control, cohorts, slope)
+
+
+def _log_rank(data: Observations, margin: float, cohorts: Cohorts | None) -> Score:
+    if data.event is None or not data.event.any():
+        return _NO_SCORE
+    given = cohorts or _one_cohort(data)
+    risk_sets = _RiskSets(data, given, given.fitted() if margin and cohorts else given.predicted)
+    value, slope = risk_sets.score(margin)
+    variance = risk_sets.variance(margin, robust=cohorts is not None)
+    estimate, left = margin, value
+    for _ in range(50):
+        step = min(max(left / slope, -1.0), 1.0) if slope > 0 else 0.0
+        if abs(step) < 1e-6 or abs(estimate) > _LARGEST_LOG_RATIO:
+            break
+        estimate += step
+        left, slope = risk_sets.score(estimate)
+    if not slope > 0:
+        return _NO_SCORE
+    spread = slope if cohorts is None else risk_sets.variance(estimate, robust=True)
+    return Score(value, variance, estimate, math.sqrt(spread) / slope)
+
+
+class _RiskSets:
+    """Cox's weighted score within cohorts. Arrays have a row for each, the longest time first."""
+
+    def __init__(self, data: Observations, cohorts: Cohorts, offset: np.ndarray) -> None:
+        order = np.lexsort((-data.outcome, cohorts.cohort))
+        cohort, time = cohorts.cohort[order], data.outcome[order]
+        place = np.arange(len(order)) - cohort.searchsorted(cohort)
+        shape = int(cohort[-1]) + 1, int(place.max()) + 1
+        self._cells = cohort * shape[1] + place
+        self._shape = shape
+        starts = np.append(True, (time[1:] != time[:-1]) | (cohort[1:] != cohort[:-1]))
+        self._tie = np.cumsum(starts) - 1
+        self._first = self._cells[starts][self._tie]
+        self._last = self._cells[np.append(starts[1:], True)][self._tie]
+        self._treated = data.treated[order].astype(np.float64)
+        self._event = np.asarray(data.event, dtype=np.float64)[order]
+        self._weights = cohorts.weights[order]
+        self._baseline = np.exp(np.clip(offset - offset.mean(), -20, 20))[order]
+
+    def score(self, log_ratio: float) -> tuple[float, float]:
+        """The score, and how fast it falls with the log hazard ratio."""
+        _, _, treated_share = self._shares(log_ratio)
+        cases = self._weights * self._event
+        value = cases @ (self._treated - treated_share)
+        return float(value), float(cases @ (treated_share * (1 - treated_share)))
+
+    def variance(self, log_ratio: float, robust: bool) -> float:
+        hazard, total, share = self._shares(log_ratio)
+        weights, treated, event = self._weights, self._treated, self._event
+        squares = weights**2 * hazard
+        spread = (1 - share) ** 2 * self._at_risk(squares * treated)
+        spread += share**2 * self._at_risk(squares * (1 - treated))
+        count, tied = self._last % self._shape[1] + 1, np.bincount(self._tie, event)[self._tie]
+        untied = (count - tied) / np.maximum(count - 1, 1)
+        expected = float(event @ (untied * spread / self._at_risk(hazard)))
+        if not robust:
+            return expected
+        jumps = weights * event / total
+        exposure = treated * self._so_far(jumps) - self._so_far(jumps * share)
+        residuals = weights * (event * (treated - share) - hazard * exposure)
+        return max(expected, float(residuals @ residuals))
+
+    def _shares(self, log_ratio: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        hazard = self._baseline * np.exp(log_ratio * self._treated)
+        total = np.maximum(self._at_risk(self._weights * hazard), 1e-300)
+        return hazard, total, self._at_risk(self._weights * hazard * self._treated) / total
+
+    def _at_risk(self, values: np.ndarray) -> np.ndarray:
+        """For each patient, the sum over their cohort's patients who were followed as long."""
+        return self._table(values).cumsum(axis=1).ravel()[self._last]
+
+    def _so_far(self, values: np.ndarray) -> np.ndarray:
+        """For each patient, the sum over those who were followed no longer."""
+        return self._table(values)[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()[self._first]
+
+    def _table(self, values: np.ndarray) -> np.ndarray:
+        table = np.zeros(self._shape)
+        table.ravel()[self._cells] = values
+        return table
+
+
+_SCORES: dict[str, Callable[[Observations, float, Cohorts | None], Score]] = {
+    "normal": _difference,
+    "logistic": _risk_difference,
+    "cox": _log_rank,
+}
