@@ -45,6 +45,17 @@ def test_survival_looks_by_patients_need_a_follow_up():
         ({"subspace": None, "enrichment": "subspace"}, "enrichment.rule: subspace has no"),
         ({"looks": [100], "futility": {"probability": 0.8}}, "futility: has no effect"),
         ({"efficacy": {"probability": [1, 0.025]}}, "0.025 .* posterior probability, such as"),
+        ({"futility": {"probability": 0.2}}, "futility.probability: 0.2 .* write 0.8"),
+        ({"subspace": {"alpha": [0.2, 0.8]}}, "subspace.alpha: 0.8 .* write 0.2"),
+        ({"efficacy": {"probability": 0.975, "margin": -0.3}}, "subspace.margin: is 0, .* -0.3"),
+        (
+            {
+                "subspace": None,
+                "efficacy": {"probability": 0.975, "margin": -0.3},
+                "futility": {"probability": 0.8},
+            },
+            "futility.margin: is 0, .* give -0.3",
+        ),
     ],
 )
 def test_a_likely_mistake_warns_once_and_not_from_a_stored_spec(changes, message, tmp_path):
@@ -108,6 +119,18 @@ def test_an_effect_that_looks_like_a_hazard_ratio(effect, advice):
     truth = scenario(effect=effect, hazard={"median": 12})
     with pytest.warns(TrialsimWarning, match=advice) if advice else nullcontext():
         check_pair(survival(), truth)
+
+
+@pytest.mark.parametrize(
+    ("margin", "advice"),
+    [(1.35, "write -0.3$"), (-1.35, "write -0.3$"), (0.8, "write 0.223$"), (-0.3, None)],
+)
+def test_a_margin_that_looks_like_a_hazard_ratio(margin, advice):
+    rules = {"subspace": None, "efficacy": {"probability": 0.975, "margin": margin}}
+    rules["format_version"] = 2
+    load_designs(design(**rules))
+    with pytest.warns(TrialsimWarning, match=advice) if advice else nullcontext():
+        load_designs(survival(**rules))
 
 
 def test_an_effect_that_looks_like_an_odds_ratio():

@@ -14,6 +14,7 @@ from trialsim.spec.base import KeyProblem
 from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
 from trialsim.spec.document import Document
 from trialsim.spec.markers import Markers
+from trialsim.spec.slips import threshold_slips
 from trialsim.spec.thresholds import Efficacy, Enrichment, Futility, LookRules, Subspace
 from trialsim.spec.values import Listed, Name
 
@@ -244,6 +245,8 @@ class Design(Document):
                 f"{lowest:g} declares success when benefit is less likely than not; it is a "
                 "posterior probability, such as 0.975, and not a significance level",
             )
+        for key, cause in threshold_slips(self._rules, self.outcome):
+            self._doubt(key, cause)
 
     @cached_property
     def schedule(self) -> tuple[Look, ...]:
