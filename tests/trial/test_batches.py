@@ -101,8 +101,28 @@ def test_non_binding_futility_is_followed_and_also_ignored_trial_by_trial():
     ignoring = advisory["trials"].pop("success_ignoring_futility")
     for name in binding:
         assert_same_tables(binding[name], advisory[name])
-    np.testing.assert_array_equal(ignoring, trials(design(futility=None), truth, 50)["success"])
+    assert (ignoring >= trials(design(futility=None), truth, 50)["success"]).all()
     assert ignoring.sum() > binding["trials"]["success"].sum()
+
+
+@pytest.mark.parametrize("rule", [{}, {"probability": 0.5, "margin": 0.45}])
+def test_ignoring_futility_also_goes_past_too_small_a_subspace(rule):
+    def run(looks=(20, 200), **keys):
+        return trials(design(looks=looks, **keys), scenario(effect=0.35), 50)
+
+    advisory = run(efficacy={"probability": [1, 0.975]}, futility=rule | {"binding": False})
+    binding = run(efficacy={"probability": [1, 0.975]}, futility=rule or None)
+    unstopped = run([{"patients": 20, "stop": False}, 200], efficacy={"probability": 0.975})
+    ignoring = advisory.pop("success_ignoring_futility")
+    assert_same_tables(binding, advisory)
+    np.testing.assert_array_equal(ignoring, unstopped["success"])
+    assert (ignoring & (advisory["stop_reason"] == "no_subspace")).any()
+
+
+@pytest.mark.parametrize("rule", [{}, {"binding": True}, {"binding": False, "margin": 0.1}])
+def test_only_the_bare_non_binding_rule_needs_no_probability(rule):
+    with pytest.raises(ValueError, match="is required, unless this is just"):
+        design(futility=rule)
 
 
 def test_metrics_match_the_areas_of_a_known_subspace(believe):

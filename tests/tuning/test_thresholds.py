@@ -20,6 +20,7 @@ THREE_LOOKS = [30, 60, 90]
     [
         (enriching(looks=THREE_LOOKS, futility={"probability": 0.5}), "obrien-fleming"),
         (enriching(looks=THREE_LOOKS, futility={"probability": 0.2, "binding": False}), "constant"),
+        (enriching(looks=[12, 30, 90], futility={"binding": False}), "constant"),
         (enriching(looks=[{"patients": 30, "stop": False}, 60, 90]), "constant"),
         (plain(looks=THREE_LOOKS, efficacy={"probability": [0.99, 1, 0.9]}), "scaled"),
         (
@@ -32,7 +33,7 @@ THREE_LOOKS = [30, 60, 90]
             "constant",
         ),
     ],
-    ids=["binding", "non-binding", "no-stop", "never", "calendar"],
+    ids=["binding", "non-binding", "no-probability", "no-stop", "never", "calendar"],
 )
 def test_stored_looks_equal_direct_simulation_trial_by_trial(design, shape):
     scenario = truth(effect="0.6 * Z - 0.1")

@@ -90,11 +90,19 @@ class Efficacy(Spec):
 class Futility(Spec):
     """Stop for futility when P(mean benefit in the subspace < margin) > probability."""
 
-    probability: PerLook[Threshold] = Field(description="The threshold; 1 means never.")
+    probability: PerLook[Threshold] | None = added(None, "The threshold; 1 means never.")
     margin: PerLook[Number] = Field(default=0.0, description="The mean benefit to fall short of.")
     binding: Flag = Field(
-        default=True, description="If false, type I error is computed as if this rule were ignored."
+        default=True,
+        description="If false, this stop and that for too small a subspace may be overruled, and "
+        "the one-sided type I error is computed as if they always were.",
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.probability is None and (self.binding or self.margin != 0):
+            raise KeyProblem("probability", "is required, unless this is just {binding: false}")
+        return self
 
 
 class Enrichment(Spec):
@@ -135,3 +143,9 @@ class LookRules:
     final: bool
     test: str | None = None
     tests: bool = False  # the test spends alpha at this look
+
+
+def may_overrule(futility: Futility | None, rules: LookRules, reason: str) -> bool:
+    """Whether a trial may go on past a look that gave this reason to stop."""
+    advisory = futility is not None and not futility.binding
+    return advisory and not rules.final and reason in ("futility", "no_subspace")

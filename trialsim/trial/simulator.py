@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trialsim.spec import Design, Scenario, check_pair
+from trialsim.spec.thresholds import may_overrule
 from trialsim.trial.candidates import Candidates, Population
 from trialsim.trial.decision import Decider, Decision, LookData
 from trialsim.trial.eligibility import Eligibility
@@ -81,10 +82,9 @@ class Simulator:
         streams = Streams(seed, index)
         candidates = Candidates(self.population, self.endpoint, streams, self._max_screened)
         looks, end = self._hold_looks(candidates, streams.analysis_seed)
-        reasons = [look.decision.reason for look in looks]
-        success_ignoring_futility = "efficacy" in reasons
-        if "futility" in reasons:
-            looks = looks[: reasons.index("futility") + 1]
+        success_ignoring_futility = any(look.decision.reason == "efficacy" for look in looks)
+        if stops := [at for at, look in enumerate(looks) if look.decision.reason != "continue"]:
+            looks = looks[: stops[0] + 1]
             end = looks[-1]
         return Trial(
             index=index,
@@ -132,7 +132,7 @@ class Simulator:
                     candidates=candidates,
                 )
             )
-            overruled = decision.reason == "futility" and self.non_binding
+            overruled = may_overrule(self.design.futility, decision.rules, decision.reason)
             if decision.reason != "continue" and not overruled:
                 break
             if decision.eligibility is not history[-1]:

@@ -179,16 +179,17 @@ class Contest:
         )
         tuned = {}
         for number, design in self._designs.items():
-            candidate, run = self._candidates[number - 1], running_on[number]
+            candidate = self._candidates[number - 1]
+            named = with_values(design, {"name": running_on[number].name})
             ladder = rungs(design, check_shape(design, EFFICACY, inputs.shape))
-            choice = EfficacyCurve.read(results, run, ladder, inputs.trials).choose(self._plan.aim)
-            if choice is None:
+            curve = EfficacyCurve.read(results, named, ladder, inputs.trials)
+            if (choice := curve.choose(self._plan.aim)) is None:
                 candidate.status = "out_of_reach"
                 candidate.problem = "no efficacy threshold brings its type I error to the target"
             else:
                 candidate.threshold = choice.setting
                 candidate.scores = {"type_1_error": choice.error}
-                tuned[number] = with_values(design, {"name": run.name, EFFICACY: choice.setting})
+                tuned[number] = with_values(named, {EFFICACY: choice.setting})
         return tuned
 
     def _score(self, folder: Path, tuned: Mapping[int, Design]) -> None:

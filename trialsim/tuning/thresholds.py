@@ -28,6 +28,10 @@ def never_stopping(design: Design) -> Design:
     changes: dict[str, object] = {EFFICACY: 1}
     if ignores_futility(design):
         changes["futility"] = None
+        if design.subspace is not None:
+            # Too small a subspace must not end the run either.
+            *interims, last = (look.model_dump() for look in design.schedule)
+            changes["looks"] = [*(look | {"stop": False} for look in interims), last]
     return with_values(design, changes)
 
 
