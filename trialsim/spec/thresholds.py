@@ -9,6 +9,10 @@ from trialsim import limits
 from trialsim.spec.base import KeyProblem, Spec, added
 from trialsim.spec.values import ONE_OR_LIST, Flag, Listed, Number, PerLook, Whole
 
+# Below these a test's z is not normal enough to be sure of its alpha: docs/tests.md.
+FEWEST_PATIENTS = 100
+FEWEST_EVENTS = 40
+
 Alpha = Annotated[Number, Field(gt=0, lt=1)]
 Prevalence = Annotated[Number, Field(ge=0, lt=1)]
 Threshold = Annotated[Number, Field(gt=0, le=1)]
