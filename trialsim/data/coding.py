@@ -28,6 +28,7 @@ from trialsim.data.levels import (
     marker_levels,
     merge_spellings,
 )
+from trialsim.data.ordered import checked_count, ordered_levels
 from trialsim.data.origin import source_of
 from trialsim.data.patients import read_ids, repeated_patients
 from trialsim.data.roles import CENSORING, Role, assign_roles, checked_family
@@ -70,17 +71,21 @@ def code_data(
     control: Any = None,
     treated: Any = None,
     levels: Mapping[str, Sequence[Any]] | None = None,
+    level_count: int | None = None,
     complete_cases: bool = False,
     pending_outcomes: bool = False,
     allow_degenerate: bool = False,
 ) -> CodedData:
     """Check and code the columns of an analysis.
 
-    `levels` gives a column's labels in code order. With `pending_outcomes`, a patient with no
-    outcome is kept. `allow_degenerate` admits constant or copied markers and a constant outcome.
+    `levels` gives a column's labels in code order, and `level_count` the number of an ordinal
+    outcome's, if it is known. With `pending_outcomes`, a patient with no outcome is kept.
+    `allow_degenerate` admits constant or copied markers and a constant outcome.
     """
     check_frame(frame)
     kind = checked_family(family, event, censor)
+    if kind.ordered:
+        raise InputError("an ordinal outcome can only be simulated")
     event = event if censor is None else censor
     markers = {"continuous": continuous, "binary": binary, "categorical": categorical}
     arm_role, *roles = assign_roles(
@@ -126,6 +131,8 @@ def code_data(
 
     arm = Variable(Column(frame, treatment, rows), arm_codes[rows], arms)
     refuse_constant(arm, "only one arm is left once rows with missing values are left out")
+    if kind.ordered:
+        contents[0] = contents[0].in_order(level_count)
     variables = [content.coded() for content in contents]
     response, coded_markers = variables[0], variables[first_marker:]
     flag = variables[1] if kind.censored else None
@@ -191,20 +198,27 @@ class _Content:
             return (self.cells.codes < 0) & ~blank_cells(self.column, self.cells)
         return self.cells.codes < 0
 
+    def in_order(self, count: int | None) -> "_Content":
+        """An ordinal outcome, with its levels settled."""
+        assert isinstance(self.cells, Labels)
+        if self.role.levels:
+            levels = checked_count(self.column, self.role.levels, count)
+        else:
+            levels = ordered_levels(self.column, self.cells, count)
+        return replace(self, role=replace(self.role, levels=levels))
+
     def coded(self) -> Variable:
         role, column, cells = self.role, self.column, self.cells
         if not isinstance(cells, Labels):
             return Variable(column, cells, None)
         if role.kind == CENSORING:
             return Variable(column, events_from_censoring(column, cells), CENSOR_LEVELS)
-        if role.levels:
+        if role.levels is not None:
             levels = role.levels
         elif role.kind.endswith("marker"):
             levels = marker_levels(column, cells, binary=role.kind == "binary marker")
-        elif role.most_levels == 2:
-            levels = flag_levels(column, cells, is_event=role.kind == "event flag")
         else:
-            raise column.error("list its labels in order with --levels (levels=)")
+            levels = flag_levels(column, cells, is_event=role.kind == "event flag")
         return Variable(column, code_by(column, cells, levels), levels)
 
 

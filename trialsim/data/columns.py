@@ -147,6 +147,13 @@ class Column:
     def has_own_order(self) -> bool:
         return isinstance(self._values.dtype, pd.CategoricalDtype)
 
+    @property
+    def stated_order(self) -> list[str] | None:
+        """The labels of an ordered categorical or factor, used or not."""
+        dtype = self._values.dtype
+        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        return [label_of(label) for label in dtype.categories] if is_ordered else None
+
     def _distinct(self) -> tuple[np.ndarray, list[Any]]:
         try:
             codes, cells = pd.factorize(self._values, sort=self.has_own_order)

@@ -10,7 +10,7 @@ from trialsim.data.columns import Column, check_frame
 from trialsim.data.levels import code_by
 from trialsim.data.origin import row_name, source_of
 from trialsim.errors import InputError
-from trialsim.families import FamilyName
+from trialsim.families import FamilyName, family_named
 
 
 class MarkerCoding(BaseModel):
@@ -33,7 +33,8 @@ class Coding(BaseModel):
     family: FamilyName
     arms: tuple[str, str]  # control, treated
     markers: tuple[MarkerCoding, ...]
-    outcome_levels: tuple[str, ...] | None = None  # of a binary outcome or the event flag: no, yes
+    # Of a binary outcome or the event flag: no, yes. Of an ordinal outcome: lowest first.
+    outcome_levels: tuple[str, ...] | None = None
     # `event` holds CDISC's codes. Left out when false, so that stored checksums stand.
     censor: bool = Field(default=False, exclude_if=lambda censor: not censor)
 
@@ -42,6 +43,8 @@ class Coding(BaseModel):
         lines = [f"{self.treatment}: control = {self.arms[0]}, treated = {self.arms[1]}"]
         if self.censor:
             lines.append(f"{self.event}: censored = 1 or more, event = 0")
+        elif self.outcome_levels and family_named(self.family).ordered:
+            lines.append(f"{self.outcome}: {' < '.join(self.outcome_levels)}")
         elif self.outcome_levels:
             no, yes = self.outcome_levels
             without = "censored" if self.event else "no event"

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from trialsim.families.base import Family
 
 # Each name is a module here that defines FAMILY. They load on demand, so --help needs no NumPy.
-FamilyName = Literal["continuous", "binary", "survival"]
+FamilyName = Literal["continuous", "binary", "survival", "ordinal"]
 FAMILY_NAMES: tuple[FamilyName, ...] = get_args(FamilyName)
 DEFAULT_FAMILY: FamilyName = "continuous"
 CENSORED_FAMILY: FamilyName = "survival"  # what a column of events implies

@@ -13,7 +13,7 @@ import numpy as np
 from trialsim.present.wording import with_article
 
 if TYPE_CHECKING:
-    from trialsim.spec import Design, Scenario
+    from trialsim.spec import Design, Outcome, Scenario
 
 Columns = Mapping[str, np.ndarray]
 Shape = tuple[int, int]
@@ -54,15 +54,20 @@ class Family:
 
     name: str
     words: Words
+    with_utilities: "Family | None"  # the record that takes its place when levels have utilities
 
     # What is observed.
     endpoint: "type[Endpoint]"
+    # The true effect from a scenario's `control` and `effect`, unless it is `effect` itself.
+    contrast: Callable[["Outcome", "Scenario", np.ndarray, np.ndarray], np.ndarray] | None
     has_events: bool  # events can be counted, and can time a look
     censored: bool  # a time, beside a column that tells events from censoring
     most_levels: int  # of the outcome's column if it holds labels; 0 if it holds numbers
+    ordered: bool  # those labels are the levels of a scale
     directions: tuple[str, str]  # the choices of `better`, the default first
 
     # The model.
+    fitted_as: str  # the family whose model it takes: its own name, as a rule
     likelihood: str  # the name under which each method keeps its code for this outcome
     has_intercept: bool
     has_noise: bool  # the outcome is the linear predictor plus an error, whose sd is estimated
@@ -104,6 +109,7 @@ class Outcomes:
     lost: np.ndarray  # drops out
     missing: np.ndarray  # gives nothing to analyse, so is replaced
     wait: np.ndarray | float  # from entry until all this is known
+    level: np.ndarray | None = None  # of an ordinal outcome, whose `value` may be a utility
 
 
 class Endpoint(ABC):

@@ -56,11 +56,15 @@ def _scenario_doubts(scenario: "Scenario") -> Iterator[tuple[str, str]]:
 
 FAMILY = Family(
     name="binary",
+    with_utilities=None,
     endpoint=BinaryEndpoint,
+    contrast=None,
     has_events=True,
     censored=False,
     most_levels=2,
+    ordered=False,
     directions=("higher", "lower"),
+    fitted_as="binary",
     likelihood="logistic",
     has_intercept=True,
     has_noise=False,

@@ -69,11 +69,15 @@ def _chance(scenario: "Scenario") -> str:
 
 FAMILY = Family(
     name="continuous",
+    with_utilities=None,
     endpoint=ContinuousEndpoint,
+    contrast=None,
     has_events=False,
     censored=False,
     most_levels=0,
+    ordered=False,
     directions=("higher", "lower"),
+    fitted_as="continuous",
     likelihood="normal",
     has_intercept=True,
     has_noise=True,

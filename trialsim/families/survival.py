@@ -113,11 +113,15 @@ def _chance(scenario: "Scenario") -> str:
 
 FAMILY = Family(
     name="survival",
+    with_utilities=None,
     endpoint=SurvivalEndpoint,
+    contrast=None,
     has_events=True,
     censored=True,
     most_levels=0,
+    ordered=False,
     directions=("longer", "shorter"),
+    fitted_as="survival",
     likelihood="cox",
     has_intercept=False,
     has_noise=False,

@@ -72,6 +72,7 @@ def code_patients(
             control=control,
             treated=treated,
             levels=levels,
+            level_count=design.outcome.level_count,
             complete_cases=request.complete_cases,
             pending_outcomes=True,
             allow_degenerate=True,
@@ -158,6 +159,8 @@ def _settled_levels(
 ) -> dict[str, Sequence[str]]:
     """The levels that the design or an earlier look has fixed."""
     settled: dict[str, Sequence[str]] = dict(design.markers.categorical)
+    if labels := design.outcome.level_labels:
+        settled[request.outcome] = labels
     if earlier is None:
         return settled
     for marker in earlier.markers:
@@ -165,7 +168,11 @@ def _settled_levels(
             added = settled.get(marker.name, ())[len(marker.levels) :]
             settled[marker.name] = (*marker.levels, *added)
     flag = request.event if design.outcome.family.censored else request.outcome
-    if earlier.outcome_levels and flag is not None and _same_flag(Column(frame, flag), earlier):
+    if (
+        earlier.outcome_levels
+        and flag is not None
+        and (design.outcome.family.ordered or _same_flag(Column(frame, flag), earlier))
+    ):
         settled[flag] = earlier.outcome_levels
     return settled
 

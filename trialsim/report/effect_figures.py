@@ -24,6 +24,7 @@ from trialsim.report.panels import (
     room_for_names,
 )
 from trialsim.spec import Outcome, Scenario
+from trialsim.spec.truth import true_effect, true_markers
 
 MOST_CURVES = 4
 
@@ -37,7 +38,7 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
     curves = [
         (title, scenario, marker)
         for title, scenario in scenarios.items()
-        for marker in sorted(scenario.effect_markers)[:MOST_CURVES] or [""]
+        for marker in sorted(true_markers(outcome, scenario))[:MOST_CURVES] or [""]
     ]
     figures = []
     extra = room_for_names(scenarios.values())
@@ -79,7 +80,7 @@ def _draw_effect(
     panel.axhline(
         float(outcome.family.as_reported(0.0)), color=figure_style.GREY, linestyle=":", linewidth=1
     )
-    values, effects = _effect_along(scenario, marker)
+    values, effects = _effect_along(outcome, scenario, marker)
     low, middle, high = (
         outcome.family.as_reported(summarise(effects, axis=1))
         for summarise in (np.min, np.mean, np.max)
@@ -98,14 +99,17 @@ def _draw_effect(
     if not marker:
         panel.set_xticks([])
     panel.set_xlabel(label(marker or "every patient", int(inches * 13)), fontsize=8, labelpad=1)
-    return len(scenario.effect_markers) > 1
+    return len(true_markers(outcome, scenario)) > 1
 
 
-def _effect_along(scenario: Scenario, marker: str) -> tuple[np.ndarray, np.ndarray]:
+def _effect_along(
+    outcome: Outcome, scenario: Scenario, marker: str
+) -> tuple[np.ndarray, np.ndarray]:
     """The marker's values, and at each the effects of patients who are given that value."""
     patients = scenario.draw_markers(np.random.default_rng(0), _CURVE_PATIENTS)
     if not marker:
-        return np.array([0.0, 1.0]), np.tile(scenario.effect_at(patients, _CURVE_PATIENTS), (2, 1))
+        effect = true_effect(outcome, scenario, patients, _CURVE_PATIENTS)
+        return np.array([0.0, 1.0]), np.tile(effect, (2, 1))
     if levels := level_names(scenario, marker):
         values = np.arange(len(levels), dtype=np.float64)
     else:
@@ -114,7 +118,7 @@ def _effect_along(scenario: Scenario, marker: str) -> tuple[np.ndarray, np.ndarr
     for at, value in enumerate(values):
         try:
             given = patients | {marker: np.full(_CURVE_PATIENTS, value)}
-            effects[at] = scenario.effect_at(given, _CURVE_PATIENTS)
+            effects[at] = true_effect(outcome, scenario, given, _CURVE_PATIENTS)
         except InputError:
             # The effect need only be defined for markers that occur together: leave a gap.
             continue

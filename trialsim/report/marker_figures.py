@@ -31,6 +31,7 @@ from trialsim.report.panels import (
 )
 from trialsim.report.runs import Runs
 from trialsim.spec import Scenario
+from trialsim.spec.truth import true_markers
 
 MOST_SELECTED = 12
 MOST_PROFILED = 6
@@ -40,7 +41,8 @@ _SHADE = "#D9D9D9"
 
 def _is_true(runs: Runs, design: str, scenario: str, marker: str) -> bool:
     inputs = runs.designs[design].markers.inputs_of(marker)
-    return not runs.scenarios[scenario].effect_markers.isdisjoint(inputs)
+    true = true_markers(runs.designs[design].outcome, runs.scenarios[scenario])
+    return not true.isdisjoint(inputs)
 
 
 def _most_selected(runs: Runs, design: str) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 from trialsim import limits
 from trialsim.present import wording
 from trialsim.spec import Design, Scenario, differing_keys, with_values
+from trialsim.study.nulls import effect_at_margin
 
 Change = tuple[Any, Any]
 
@@ -108,10 +109,10 @@ def wider_prior(design: Design, taken: Collection[str]) -> Design:
 
 
 def null_scenario(design: Design, scenario: Scenario, margin: float) -> Scenario:
-    """The scenario with every patient's benefit exactly at the margin."""
+    """The scenario with one effect for everyone, which puts the largest benefit at the margin."""
     values = {
         "name": _renamed(scenario.name, "null", ()),
         "description": "Nobody benefits by more than the efficacy margin.",
-        "effect": design.outcome.sign * margin,
+        "effect": effect_at_margin(design.outcome, scenario, margin),
     }
     return with_values(scenario, values)

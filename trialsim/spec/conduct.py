@@ -11,13 +11,14 @@ from pydantic import BeforeValidator, Field, Tag, model_validator
 from trialsim import limits
 from trialsim.families import DEFAULT_FAMILY, FamilyName, family_named
 from trialsim.families.base import Family
-from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.base import KeyProblem, Spec, added
 from trialsim.spec.values import (
     ONE_OR_LIST,
     Flag,
     Listed,
     Names,
     NotNegative,
+    Number,
     Positive,
     Whole,
     is_list,
@@ -27,6 +28,7 @@ from trialsim.spec.values import (
 )
 
 Count = Annotated[Whole, Field(ge=1, le=limits.PATIENTS)]
+_Levels = Annotated[Annotated[Whole, Tag("<one>")] | Annotated[Names, Tag("<list>")], ONE_OR_LIST]
 
 
 class Outcome(Spec):
@@ -43,6 +45,12 @@ class Outcome(Spec):
     follow_up: Positive | None = Field(
         default=None, description="Survival only: each patient's longest follow-up."
     )
+    levels: _Levels | None = added(
+        None, "Ordinal only: the number of levels, or their labels from lowest to highest."
+    )
+    utilities: Listed[Number] | None = added(
+        None, "Ordinal only: each level's worth. The mean utility is then analysed."
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -53,6 +61,7 @@ class Outcome(Spec):
         family = self.family
         usual, other = family.directions
         self._resolve(better=usual)
+        self._check_levels()
         if self.better not in (usual, other):
             why = " (which could mean the hazard or the time)" if family.censored else ""
             cause = f"must be {usual} or {other} for {family.noun}, not {self.better}{why}"
@@ -61,16 +70,74 @@ class Outcome(Spec):
             raise KeyProblem("follow_up", "applies only to a survival outcome; did you mean delay?")
         if self.delay and family.censored:
             raise KeyProblem("delay", f"does not apply to {family.noun}; see follow_up")
+        if self.utilities is not None:
+            self._check_utilities(self.utilities)
         return self
+
+    def _check_levels(self) -> None:
+        for key in ("levels", "utilities"):
+            if getattr(self, key) is not None and not self.family.ordered:
+                raise KeyProblem(key, f"applies only to type: ordinal, not to {self.family.noun}")
+        if (count := self.level_count) is not None and not 2 <= count <= limits.LEVELS:
+            key = "utilities" if self.levels is None else "levels"
+            raise KeyProblem(key, f"needs 2 to {limits.LEVELS} levels, not {count}")
+
+    def _check_utilities(self, utilities: Sequence[float]) -> None:
+        """A higher utility is always better, so `better` can only repeat which way they run."""
+        if len(utilities) != self.level_count:
+            cause = f"needs one for each of the {self.level_count} levels, not {len(utilities)}"
+            raise KeyProblem("utilities", cause)
+        steps = np.diff(utilities)
+        rises, falls = bool((steps > 0).any()), bool((steps < 0).any())
+        if rises == falls:
+            cause = (
+                "both rise and fall; mend them, or list the levels in order of their worth"
+                if rises
+                else "are all equal, so no treatment could change the mean utility"
+            )
+            raise KeyProblem("utilities", cause)
+        implied = "higher" if rises else "lower"
+        self._resolve(better=implied)
+        if self.better != implied:
+            raise KeyProblem(
+                "better",
+                f"says that {self.better} levels are better, but the utilities "
+                f"{'rise' if rises else 'fall'} with the level; list them from the lowest level "
+                "to the highest, with more for a better one",
+            )
 
     @property
     def family(self) -> Family:
-        return family_named(self.type)
+        family = family_named(self.type)
+        return (family.with_utilities if self.utilities else None) or family
+
+    @property
+    def level_count(self) -> int | None:
+        if self.levels is None:
+            return None if self.utilities is None else len(self.utilities)
+        return self.levels if isinstance(self.levels, int) else len(self.levels)
+
+    @property
+    def level_labels(self) -> tuple[str, ...] | None:
+        return self.levels if isinstance(self.levels, tuple) else None
+
+    @property
+    def as_drawn(self) -> "Outcome":
+        """The outcome that a scenario's `control` and `effect` speak of: levels, not utilities."""
+        if not self.utilities:
+            return self
+        return Outcome(type=self.type, better=self.better, levels=self.level_count)
+
+    def analysed(self, recorded: np.ndarray) -> np.ndarray:
+        """What a method is given of these outcomes: their utilities, if any. NaN stays NaN."""
+        if not self.utilities:
+            return recorded
+        return np.array([*self.utilities, np.nan])[np.nan_to_num(recorded, nan=-1).astype(np.intp)]
 
     @property
     def sign(self) -> int:
-        """+1 when a larger mean, log odds or log hazard is benefit, and otherwise -1."""
-        return 1 if self.better in ("higher", "shorter") else -1
+        """+1 when a larger mean, utility, log odds or log hazard is benefit, and otherwise -1."""
+        return 1 if self.utilities or self.better in ("higher", "shorter") else -1
 
 
 class Piece(Spec):

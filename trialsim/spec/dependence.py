@@ -1,10 +1,10 @@
 """Finding, by evaluation, the markers on which an expression really depends."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from trialsim.spec.expressions import Expression
+from trialsim.spec.expressions import Columns, Expression
 
 _PATIENTS = 8192
 _ROUNDS = 16
@@ -16,26 +16,34 @@ QUANTILES = np.concatenate([_TAILS, np.linspace(0.001, 0.999, 999), 1 - _TAILS[:
 
 
 def find_dependence(
-    expression: Expression, ranges: Mapping[str, np.ndarray], continuous: set[str]
+    combine: Callable[..., np.ndarray],
+    expressions: Sequence[Expression],
+    ranges: Mapping[str, np.ndarray],
+    continuous: set[str],
 ) -> frozenset[str]:
-    """The names for which changing that value alone changes the result for some patient.
+    """The names that, changed alone, change what `combine` makes of the expressions for a patient.
 
     `ranges` holds each marker's distinct values. They are drawn evenly, so that a rare level is
     as common as any other.
     """
+
+    def result(patients: Columns) -> np.ndarray:
+        return combine(*(expression(patients, _PATIENTS) for expression in expressions))
+
     rng = np.random.default_rng(0)
+    numbers = tuple(number for expression in expressions for number in expression.numbers)
     pools = {
-        name: _with_cuts(ranges[name], expression.numbers) if name in continuous else ranges[name]
-        for name in expression.names
+        name: _with_cuts(values, numbers) if name in continuous else values
+        for name, values in ranges.items()
     }
     found: set[str] = set()
     for _ in range(_ROUNDS):
         if len(found) == len(pools):
             break
         patients = {name: rng.choice(pool, _PATIENTS) for name, pool in pools.items()}
-        before = expression(patients, _PATIENTS)
+        before = result(patients)
         for name in sorted(pools.keys() - found):
-            after = expression({**patients, name: rng.choice(pools[name], _PATIENTS)}, _PATIENTS)
+            after = result({**patients, name: rng.choice(pools[name], _PATIENTS)})
             defined = np.isfinite(before) & np.isfinite(after)
             old, new = before[defined], after[defined]
             # Rounding, as in X + 1 - X, is not dependence.

@@ -72,6 +72,9 @@ def _check_outcome(design: Design, scenario: Scenario) -> None:
                 raise scenario.fault(key, f"applies only to {other.noun}, and {because}")
     for key, cause in family.scenario_faults(scenario):
         raise scenario.fault(key, f"{cause}: {because}")
+    if scenario.probabilities and len(scenario.probabilities) != design.outcome.level_count:
+        cause = f"has {len(scenario.probabilities)} shares, and {design.source} has"
+        raise scenario.fault("probabilities", f"{cause} {design.outcome.level_count} levels")
     if scenario.drift is not None and design.accrual is None:
         raise scenario.fault("drift", f"needs calendar time, and {design.source} has no accrual")
 
@@ -86,7 +89,8 @@ def _check_sample(design: Design, scenario: Scenario) -> None:
         if not np.isfinite(values).all():
             raise scenario.fault(f"population.{name}", "gives values too large to compute with")
     scenario.control_at(columns, n)
-    for key, cause in effect_slips(scenario.effect, scenario.effect_at(columns, n), design.outcome):
+    effects = scenario.effect_at(columns, n)
+    for key, cause in effect_slips(scenario.effect, effects, design.outcome.as_drawn):
         scenario._doubt(key, cause)
     for arm in (0.0, 1.0):
         scenario.noise_sd_at(columns, np.full(n, arm))

@@ -1,5 +1,6 @@
 """A scenario: one possible truth about the patients and the treatment."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,7 +10,7 @@ from scipy import special
 
 from trialsim import limits
 from trialsim.errors import suggest
-from trialsim.spec.base import KeyProblem
+from trialsim.spec.base import KeyProblem, added
 from trialsim.spec.chance import Dropout, Hazard, Noise
 from trialsim.spec.dependence import QUANTILES, find_dependence
 from trialsim.spec.distributions import Bernoulli, Categorical, Distribution
@@ -17,6 +18,7 @@ from trialsim.spec.document import Document
 from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
 from trialsim.spec.resample import Resample
 from trialsim.spec.values import (
+    Chance,
     Formula,
     FrozenDict,
     Listed,
@@ -75,6 +77,9 @@ class Scenario(Document):
     hazard: Hazard | None = Field(
         default=None, description="The baseline hazard of a survival outcome."
     )
+    probabilities: Listed[Chance] | None = added(
+        None, "An ordinal outcome's share at each level, lowest first, where control is 0."
+    )
     dropout: Dropout = Field(
         default_factory=Dropout, description="The chance of losing a patient; a number, or by arm."
     )
@@ -103,6 +108,9 @@ class Scenario(Document):
         for name in self.parameters:
             if name in self.marker_names:
                 raise KeyProblem(("parameters", name), "is also the name of a marker")
+        # Loose enough for a published table of whole percentages.
+        if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > 0.0201:
+            raise KeyProblem("probabilities", f"must sum to 1, not {total:.6g}")
         self._check_measurement_error()
         # Building these checks them.
         _ = self._copula, self._formulae
@@ -230,13 +238,17 @@ class Scenario(Document):
     @cached_property
     def effect_markers(self) -> frozenset[str]:
         """The markers on which the effect really depends: `0 * X` depends on none."""
-        effect = self._formulae["effect"]
+        return self.markers_changing(lambda effect: effect, "effect")
+
+    def markers_changing(self, combine: Callable[..., np.ndarray], *keys: str) -> frozenset[str]:
+        """The markers on which a function of these keys' expressions really depends."""
+        formulae = [self._formulae[key] for key in keys]
         ranges, continuous = {}, set()
-        for name in effect.names:
+        for name in dict.fromkeys(name for formula in formulae for name in formula.names):
             if self.resample and name in self.resample.columns:
                 ranges[name] = np.unique(self.resample.values[name])
             else:
                 ranges[name] = np.unique(self.population[name].quantile(QUANTILES))
                 if not isinstance(self.population[name], Bernoulli | Categorical):
                     continuous.add(name)
-        return find_dependence(effect, ranges, continuous)
+        return find_dependence(combine, formulae, ranges, continuous)

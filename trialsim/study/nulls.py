@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialsim.spec import Design, Scenario
+from trialsim.spec import Design, Outcome, Scenario
+from trialsim.spec.truth import true_effect
 from trialsim.trial.decision import just_above
 
 REFERENCE_PATIENTS = 100_000
+_LARGEST_EFFECT = 20.0
 
 
 class Benefit(NamedTuple):
@@ -32,15 +34,30 @@ def nobody_benefits(design: Design, scenario: Scenario) -> bool:
 
 
 def find_benefit(design: Design, scenario: Scenario) -> Benefit:
-    return _benefit(scenario, design.outcome.sign, null_margin(design))
+    return _benefit(scenario, design.outcome, null_margin(design))
 
 
 @lru_cache(maxsize=256)
-def _benefit(scenario: Scenario, sign: int, margin: float) -> Benefit:
-    benefit = sign * scenario.effect_at(reference_patients(scenario), REFERENCE_PATIENTS)
+def _benefit(scenario: Scenario, outcome: Outcome, margin: float) -> Benefit:
+    patients = reference_patients(scenario)
+    benefit = outcome.sign * true_effect(outcome, scenario, patients, REFERENCE_PATIENTS)
     noise = 4 * benefit.std() / math.sqrt(REFERENCE_PATIENTS)
     share = float(is_above(benefit, margin).mean())
     return Benefit(share, bool(is_above(benefit.mean() - noise, margin)))
+
+
+def effect_at_margin(outcome: Outcome, scenario: Scenario, margin: float) -> float:
+    """The `effect`, the same for all, that brings the largest benefit up to the margin."""
+    sign = outcome.as_drawn.sign
+    if not (margin and (contrast := outcome.family.contrast)):
+        return sign * margin
+    control = scenario.control_at(reference_patients(scenario), REFERENCE_PATIENTS)
+    low, high = -_LARGEST_EFFECT, _LARGEST_EFFECT
+    while high - low > 1e-7:
+        middle = (low + high) / 2
+        benefit = contrast(outcome, scenario, control, np.full_like(control, sign * middle))
+        low, high = (low, middle) if benefit.max() > margin else (middle, high)
+    return sign * math.floor(low * 1e6) / 1e6
 
 
 def reference_patients(scenario: Scenario) -> dict[str, np.ndarray]:

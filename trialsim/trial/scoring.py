@@ -9,6 +9,7 @@ import numpy as np
 from trialsim.families.base import Columns
 from trialsim.methods.base import TEST_COLUMNS
 from trialsim.spec import Scenario
+from trialsim.spec.truth import true_effect, true_markers
 from trialsim.trial.decision import Decision, just_above
 from trialsim.trial.simulator import SimulatedLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
@@ -42,16 +43,17 @@ class Scorer:
         design = simulator.design
         self._simulator = simulator
         self._scenario = simulator.population.scenario
+        self._outcome = design.outcome
         self._sign = design.outcome.sign
         self._first_rules = design.rules(0)
-        self._effect_markers = set(self._scenario.effect_markers)
+        self._effect_markers = set(true_markers(design.outcome, self._scenario))
         self._inputs = {
             name: design.markers.inputs_of(name) for name in design.markers.predictive_names
         }
         self._flat_benefit = None
         if not self._effect_markers:
             anyone = self._scenario.draw_markers(np.random.default_rng(0), FRESH_PATIENTS)
-            self._flat_benefit = self._sign * self._scenario.effect_at(anyone, FRESH_PATIENTS)
+            self._flat_benefit = self._benefit(anyone, FRESH_PATIENTS)
         self.blank_look = self._blank_look_row()
 
     def fresh_patients(self, trial: Trial, profiled: bool) -> FreshPatients:
@@ -63,7 +65,7 @@ class Scorer:
             truth, benefit = {}, self._flat_benefit
         else:
             truth = self._scenario.draw_markers(trial.streams[Purpose.FRESH_PATIENTS], n)
-            benefit = self._sign * self._scenario.effect_at(truth, n)
+            benefit = self._benefit(truth, n)
         if region is None or everyone is not None:
             inside = np.full(n, everyone)
         else:
@@ -127,7 +129,7 @@ class Scorer:
         found = {marker for name in selected for marker in self._inputs[name]}
         correct = decision is not None and found == self._effect_markers
         success = trial.stop_reason == "efficacy"
-        benefit = self._sign * trial.candidates.effect[end.rows]
+        benefit = self._sign * self._enrolled_effect(trial, end.rows)
         true_delta, doubt = nan, 0.0
         if decision is not None and self._effect_markers and fresh.inside.all():
             true_delta, doubt = self._population_benefit
@@ -175,13 +177,26 @@ class Scorer:
         look = trial.looks[-1] if trial.looks else None
         if not (look and look.decision.tested):
             return nan
-        weights, effect = look.decision.tested.estimand_weights, trial.candidates.effect[look.rows]
-        if rate := self._simulator.design.outcome.family.rate:
-            control = trial.candidates.control[look.rows]
-            if look.entry is not None:
-                control = control + self._scenario.drift_at(look.entry)
+        weights = look.decision.tested.estimand_weights
+        drift = 0.0 if look.entry is None else self._scenario.drift_at(look.entry)
+        effect = self._enrolled_effect(trial, look.rows, drift)
+        if rate := self._outcome.family.rate:
+            control = trial.candidates.control[look.rows] + drift
             effect = rate(control + effect) - rate(control)
         return self._sign * float(weights @ effect / weights.sum()) if weights.any() else nan
+
+    def _benefit(self, patients: Columns, n: int) -> np.ndarray:
+        return self._sign * true_effect(self._outcome, self._scenario, patients, n)
+
+    def _enrolled_effect(
+        self, trial: Trial, rows: np.ndarray, drift: float | np.ndarray = 0.0
+    ) -> np.ndarray:
+        """`true_effect` of these candidates, whose true markers are not kept."""
+        effect = trial.candidates.effect[rows]
+        if contrast := self._outcome.family.contrast:
+            control = trial.candidates.control[rows] + drift
+            return contrast(self._outcome, self._scenario, control, effect)
+        return effect
 
     @cached_property
     def _population_benefit(self) -> tuple[float, float]:
@@ -190,10 +205,10 @@ class Scorer:
         It often equals the margin by design, and fresh patients would put it on either side.
         """
         rng, scenario, n = np.random.default_rng(0), self._scenario, _CENSUS_PATIENTS
-        effects = np.concatenate(
-            [scenario.effect_at(scenario.draw_markers(rng, n), n) for _ in range(_CENSUS_DRAWS)]
+        benefit = np.concatenate(
+            [self._benefit(scenario.draw_markers(rng, n), n) for _ in range(_CENSUS_DRAWS)]
         )
-        return self._sign * float(effects.mean()), 4 * float(effects.std()) / sqrt(len(effects))
+        return float(benefit.mean()), 4 * float(benefit.std()) / sqrt(len(benefit))
 
     def _least_benefit(self, trial: Trial) -> float:
         rules = trial.looks[-1].decision.rules if trial.looks else self._first_rules

@@ -73,7 +73,8 @@ class Model:
             )
             for name in named.names
         )
-        return cls(design.outcome.type, markers, design.analysis.bma, design.analysis.prior)
+        analysis = design.analysis
+        return cls(design.outcome.family.fitted_as, markers, analysis.bma, analysis.prior)
 
 
 def check_columns(patients: int, width: int) -> None:

@@ -12,6 +12,7 @@ from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.spec import Design, Outcome
+from trialsim.spec.truth import true_markers
 
 _LOOK_COLUMNS = (
     "decision",
@@ -54,7 +55,8 @@ def examples_part(subject: Subject) -> Blocks:
 def choose_examples(runs: Runs, design: str) -> Iterator[tuple[str, int, str]]:
     """The scenario, number and kind of each example."""
     others = [name for name in runs.scenarios_of(design) if not runs.is_null(design, name)]
-    varying = [name for name in others if runs.scenarios[name].effect_markers]
+    outcome = runs.designs[design].outcome
+    varying = [name for name in others if true_markers(outcome, runs.scenarios[name])]
     for scenario in (varying or others)[:1]:
         trials = runs.columns(design, scenario, ["success", "stop_look"])
         success, first = trials["success"].astype(bool), trials["stop_look"] == 1

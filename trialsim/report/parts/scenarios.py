@@ -8,13 +8,13 @@ from math import nan
 
 import numpy as np
 
-from trialsim.families.base import Family
 from trialsim.present.wording import counted, decimals_for, exact, fixed, listed
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
 from trialsim.report.subject import Subject
-from trialsim.spec import Categorical, Design, Scenario
+from trialsim.spec import Categorical, Design, Outcome, Scenario
+from trialsim.spec.truth import true_effect, true_markers
 from trialsim.study.nulls import (
     REFERENCE_PATIENTS,
     is_above,
@@ -36,8 +36,9 @@ def scenarios_part(subject: Subject) -> Blocks:
         f"patient's true benefit exceeds {margin_text(outcome, null_margin(design))}, so any "
         f"success is a type I error.{_exceptions(subject, nulls)}"
     )
-    scale = f" (log {outcome.family.words.effect})" if outcome.family.ratio else ""
-    header = ["Scenario", "Description", outcome.family.words.control, f"Treatment effect{scale}"]
+    drawn = outcome.as_drawn.family
+    scale = f" (log {drawn.words.effect})" if drawn.ratio else ""
+    header = ["Scenario", "Description", drawn.words.control, f"Treatment effect{scale}"]
     rows = [[titles[n], s.description, s.control, _effect(s)] for n, s in scenarios.items()]
     if not any(scenario.description for scenario in scenarios.values()):
         for row in (header, *rows):
@@ -52,7 +53,7 @@ def scenarios_part(subject: Subject) -> Blocks:
     )
     yield _truth_table(design, {titles[name]: scenario for name, scenario in scenarios.items()})
     caption = f"The true {outcome.family.words.effect} against each marker that changes it."
-    most = max(len(scenario.effect_markers) for scenario in scenarios.values())
+    most = max(len(true_markers(outcome, scenario)) for scenario in scenarios.values())
     if most > 1:
         caption += " Where several do, the line is the mean over the others."
     if most > MOST_CURVES:
@@ -148,17 +149,17 @@ class Truth:
 
 def find_truth(design: Design, scenario: Scenario) -> Truth:
     final = design.rules(len(design.schedule) - 1)
-    return _truth(scenario, design.outcome.family, design.outcome.sign, final.subspace_margin)
+    return _truth(scenario, design.outcome, final.subspace_margin)
 
 
 @lru_cache(maxsize=256)
-def _truth(scenario: Scenario, family: Family, sign: int, subspace_margin: float) -> Truth:
+def _truth(scenario: Scenario, outcome: Outcome, subspace_margin: float) -> Truth:
     patients = reference_patients(scenario)
-    effect = scenario.effect_at(patients, REFERENCE_PATIENTS)
+    effect = true_effect(outcome, scenario, patients, REFERENCE_PATIENTS)
     control = scenario.control_at(patients, REFERENCE_PATIENTS)
-    rate = family.rate or (lambda predictor: np.full_like(predictor, nan))
+    rate = outcome.family.rate or (lambda predictor: np.full_like(predictor, nan))
     risk_difference = rate(control + effect) - rate(control)
-    benefits = is_above(sign * effect, subspace_margin)
+    benefits = is_above(outcome.sign * effect, subspace_margin)
     return Truth(
         share_benefiting=float(benefits.mean()),
         effect=float(effect.mean()),

@@ -1,0 +1,31 @@
+"""A scenario's true effect, on the scale that a design's outcome is analysed on.
+
+That is the scenario's own `effect`, except for a mean utility, which depends on `control` too.
+Scoring, nulls and reports all ask here.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from trialsim.spec.conduct import Outcome
+from trialsim.spec.expressions import Columns
+from trialsim.spec.scenario import Scenario
+
+
+def true_effect(outcome: Outcome, scenario: Scenario, patients: Columns, n: int) -> np.ndarray:
+    """Treated minus control for each patient, before any drift. Benefit is this times the sign."""
+    effect = scenario.effect_at(patients, n)
+    if contrast := outcome.family.contrast:
+        return contrast(outcome, scenario, scenario.control_at(patients, n), effect)
+    return effect
+
+
+@lru_cache(maxsize=256)
+def true_markers(outcome: Outcome, scenario: Scenario) -> frozenset[str]:
+    """The markers on which `true_effect` depends."""
+    if not (contrast := outcome.family.contrast):
+        return scenario.effect_markers
+    return scenario.markers_changing(
+        lambda control, effect: contrast(outcome, scenario, control, effect), "control", "effect"
+    )
