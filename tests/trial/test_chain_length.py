@@ -1,56 +1,93 @@
-"""Which looks are fitted again on the longer chain."""
+"""Which looks are fitted again on longer chains."""
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from tests.trial.specs import design, scenario
+from trialsim.methods.fkbma.average import AverageBenefit, Counted
+from trialsim.methods.fkbma.precision import score_error
+from trialsim.spec import with_values
 from trialsim.trial import Simulator
+from trialsim.trial.decision import Decider
 
-SHORT, LONG = 50, 300
-
-
-def first_decisions(effect, long_iter=360, truth=None, **changes):
-    analysis = {"mcmc": {"iter": 60, "long_iter": long_iter}, **changes.pop("analysis", {})}
-    simulator = Simulator(
-        design(analysis=analysis, **changes), scenario(effect=effect, **truth or {})
-    )
-    return [simulator.run(1, index).looks[0].decision for index in range(20)]
+SHORT, LONG, LONGEST = 200, 1200, 4800
+each_prior = pytest.mark.parametrize("prior", ["anchored", "centred"])
 
 
+def one_marker(prior, **changes):
+    markers, analysis = {"binary": ["Z"]}, {"prior": {"preset": prior}}
+    return design(**{"markers": markers, "analysis": analysis, "looks": [200, 300]} | changes)
+
+
+def first_looks(plan, effect, trials=20):
+    simulator = Simulator(plan, scenario(effect=effect))
+    return [simulator.run(1, index).looks[0] for index in range(trials)]
+
+
+def lengths(looks):
+    return [look.decision.evidence.posterior.draws for look in looks]
+
+
+def score(decision):
+    return ndtri(decision.prob_efficacy)
+
+
+@each_prior
 @pytest.mark.parametrize(
-    ("effect", "changes", "draws"),
-    [
-        ("0", {"analysis": {"prior": {"lambda_1": 1e-6}}}, SHORT),
-        ("-1", {"analysis": {"bma": False}}, LONG),
-        ("-1", {"analysis": {"bma": False}, "long_iter": 0}, SHORT),
-        ("5", {"analysis": {"bma": False}}, SHORT),
-    ],
-    ids=["no interaction", "interactions", "switched off", "overwhelming"],
+    "effect", ["-1", "3 * Z + 1", "1.6 * Z - 1"], ids=["harm", "huge", "crossing"]
 )
-def test_only_mixed_evidence_gets_the_long_chain(effect, changes, draws):
-    assert {
-        decision.evidence.posterior.draws for decision in first_decisions(effect, **changes)
-    } == {draws}
+def test_clear_evidence_keeps_the_short_chain(prior, effect):
+    assert lengths(first_looks(one_marker(prior), effect)).count(SHORT) >= 16
 
 
-def test_stopping_thresholds_do_not_change_which_looks_are_refitted():
-    usual = first_decisions("Z - 0.4")
-    never = first_decisions("Z - 0.4", efficacy={"probability": 1}, futility=None)
-    assert {decision.evidence.posterior.draws for decision in usual} == {SHORT, LONG}
-    assert [decision.evidence.inclusion for decision in usual] == [
-        decision.evidence.inclusion for decision in never
+def test_no_look_is_refitted_when_that_is_switched_off():
+    plan = with_values(one_marker("centred"), {"analysis.mcmc.long_iter": 0})
+    assert set(lengths(first_looks(plan, "Z"))) == {SHORT}
+
+
+@each_prior
+def test_stopping_thresholds_do_not_change_which_looks_are_refitted(prior):
+    usual = first_looks(one_marker(prior), "Z")
+    never = first_looks(one_marker(prior, efficacy={"probability": 1}, futility=None), "Z")
+    assert set(lengths(usual)) == {SHORT, LONG, LONGEST}
+    assert [look.decision.prob_efficacy for look in usual] == [
+        look.decision.prob_efficacy for look in never
     ]
 
 
-@pytest.mark.parametrize("outcome", ["binary", "survival"])
-def test_a_counted_subspace_is_refitted_just_when_it_is_near_its_threshold(outcome):
-    changes = {"outcome": outcome, "analysis": {"prior": {"lambda_1": 1e-6}}}
-    truth = {}
-    if outcome == "survival":
-        changes |= {"accrual": {"rate": 20, "max_patients": 200}, "looks": [{"events": 60}]}
-        truth = {"hazard": {"median": 6}}
-    short = first_decisions("0", long_iter=0, truth=truth, **changes)
-    near = [abs(each.region.probability(np.zeros((1, 2)))[0] - 0.7) < 0.08 for each in short]
-    assert any(near) and not all(near)
-    found = first_decisions("0", truth=truth, **changes)
-    assert [each.evidence.posterior.draws == LONG for each in found] == near
+@each_prior
+def test_far_tails_come_closer_to_a_very_long_chains_than_a_short_chains_do(prior):
+    """Benefit in one group and none in the other: the tail is that of a model seldom visited."""
+    plan = one_marker(prior, subspace={"alpha": 0.02})
+    short, truth = (
+        Decider(with_values(plan, {"analysis.mcmc": {"iter": length, "long_iter": 0}}))
+        for length in (240, 40_000)
+    )
+    errors = []
+    for look in first_looks(plan, "Z", 25):
+        if 3 < score(look.decision) < 4.5:
+            rough, right = (score(d.decide(0, look.data, look.history, 7)) for d in (short, truth))
+            errors.append((score(look.decision) - right, rough - right))
+    refitted, unrefitted = np.abs(errors).mean(axis=0)
+    assert len(errors) >= 8 and refitted < unrefitted / 2
+
+
+def test_a_subspace_that_another_seed_would_turn_is_refitted():
+    plan = one_marker("centred", outcome="binary")
+    short = Decider(with_values(plan, {"analysis.mcmc.long_iter": 0}))
+    turning = [
+        look
+        for look in first_looks(plan, "0.15", 60)
+        if 2 <= sum(not short.decide(0, look.data, look.history, s).delta for s in range(8)) <= 6
+    ]
+    assert len(turning) >= 2 and lengths(turning).count(SHORT) <= len(turning) / 3
+
+
+@pytest.mark.parametrize(("distance", "noisy"), [(4, True), (7, False)])
+def test_counted_draws_that_all_pass_are_trusted_only_far_out(distance, noisy):
+    posterior = first_looks(one_marker("centred"), "0", 1)[0].decision.evidence.posterior
+    values = distance + ndtri((np.arange(200) + 0.5) / 200)
+    delta = AverageBenefit(Counted(values), values[None])
+    assert delta.prob_above(0) == 1
+    assert (score_error(posterior, delta, 0, 0) > 1) == noisy

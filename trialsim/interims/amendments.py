@@ -10,6 +10,7 @@ from trialsim.errors import InputError
 from trialsim.interims.record import Amendment, Record
 from trialsim.methods.base import Region
 from trialsim.spec import LABEL_KEYS, Design, differing_keys
+from trialsim.trial.rule_region import RuleRegion
 
 AMEND = '--amend "REASON" (amend=)'
 # What was recorded of the earlier patients, and the stored eligibility, rest on these.
@@ -100,6 +101,10 @@ def under_design(region: Region, made_under: Design, design: Design) -> Region:
         for name, levels in made_under.markers.categorical.items()
         if len(levels) < len(design.markers.categorical[name])
     }
+    if known and isinstance(region, RuleRegion):
+        levels, names = design.markers.categorical, design.markers.names
+        new = {at: range(count, len(levels[names[at]])) for at, count in known.items()}
+        return RuleRegion(region.rule.admitting(new), _Widened(region.exact, known))
     return _Widened(region, known) if known else region
 
 

@@ -19,6 +19,7 @@ from trialsim.methods.registry import method_for
 from trialsim.present.sections import as_html, as_text
 from trialsim.spec import Design
 from trialsim.trial import Eligibility
+from trialsim.trial.rule_region import open_region
 
 
 class Interim:
@@ -109,7 +110,7 @@ class HeldLook:
         made = zip(self.record.regions, self.record.amendments_before, strict=True)
         try:
             return tuple(
-                under_design(methods[at].open_region(stored), designs[at], design)
+                under_design(open_region(methods[at], stored), designs[at], design)
                 for stored, at in made
             )
         except (KeyError, IndexError, TypeError, ValueError) as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from trialsim.data.coding import Coding
 from trialsim.fitting.diagnostics import blocks, diagnose_columns
 from trialsim.interims.record import Checks, Counts, CredibleEstimate, Verdict, Wording
 from trialsim.methods.base import Evidence
-from trialsim.rules import RuleMarker, describe_region
+from trialsim.rules import ANY_LINE, RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
 from trialsim.trial import Decision, Eligibility, LookData, decide
+from trialsim.trial.rule_region import rule_markers, rule_of
 
 # Looser than a fit's limits, since repeating the look measures the decision's stability directly.
 RHAT_LIMIT = 1.05
@@ -30,12 +31,12 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         delta = CredibleEstimate(estimate=decision.delta.mean, lower=lower, upper=upper)
     subspace = eligibility = None
     if decision.region is not None:
-        subspace = _in_words(decision.region.contains, design, coding, data, decision)
+        subspace = _in_words(Eligibility((decision.region,)), design, coding, data, decision)
     regions = decision.eligibility.regions
     if len(regions) == 1 and regions[0] is decision.region:
         eligibility = subspace
     elif not decision.rules.final:
-        eligibility = _in_words(decision.eligibility.admits, design, coding, data, decision)
+        eligibility = _in_words(decision.eligibility, design, coding, data, decision)
     non_binding = design.futility is not None and not design.futility.binding
     enrols = decision.reason == "continue" or (decision.reason == "futility" and non_binding)
     return Verdict(
@@ -57,17 +58,21 @@ def _finite(value: float) -> float | None:
 
 
 def _in_words(
-    contains: Callable[[np.ndarray], np.ndarray],
-    design: Design,
-    coding: Coding,
-    data: LookData,
-    decision: Decision,
+    whom: Eligibility, design: Design, coding: Coding, data: LookData, decision: Decision
 ) -> Wording:
-    levels: dict[str, Sequence[str] | None] = dict.fromkeys(design.markers.binary, ("0", "1"))
-    levels |= {marker.name: marker.levels for marker in coding.markers}
-    markers = [RuleMarker(name, levels.get(name)) for name in design.markers.names]
+    labels = {marker.name: marker.levels for marker in coding.markers}
+    markers = [RuleMarker(name, labels.get(name, own)) for name, own in rule_markers(design)]
+    if (short := rule_of(whom.regions)) is not None:
+        lines = short.in_words(markers)
+        return Wording(
+            lines=lines,
+            markers=tuple(markers[index].name for index in short.markers),
+            exact=True,
+            agreement=1.0,
+            note="The rule is exact." + f" {ANY_LINE}" * (len(lines) > 1),
+        )
     weights = decision.weights if decision.weights.any() else None
-    rule = describe_region(contains, markers, data.markers, weights)
+    rule = describe_region(whom.admits, markers, data.markers, weights)
     return Wording(
         lines=rule.lines,
         markers=rule.markers,

@@ -151,9 +151,12 @@ class Evidence(ABC):
         """The values of the method's own columns in the looks table."""
         return {}
 
-    def refit(self, region: Region | None, prob_efficacy: float) -> "Evidence | None":
+    def refit(
+        self, region: Region | None, alpha: float | None, delta: Delta | None, margin: float
+    ) -> "Evidence | None":
         """Firmer evidence to decide on instead, given what this evidence has led to.
 
+        That is its region at `alpha`, if any, and its Delta, if P(Delta > margin) decides success.
         The stopping thresholds are withheld, so that stored looks serve for any of them.
         """
         return None

@@ -9,7 +9,9 @@ from trialsim.rules.boxes import best_boxes
 from trialsim.rules.clauses import Axis, Clause, Contains, RuleMarker, admitted, in_words
 from trialsim.rules.exact import exact_clauses
 
-__all__ = ["RuleMarker", "ScreeningRule", "describe_region"]
+__all__ = ["ANY_LINE", "RuleMarker", "ScreeningRule", "describe_region"]
+
+ANY_LINE = "Meeting any one line is enough."
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class ScreeningRule:
                 f"{self.missed:.1%} who are inside."
             ]
         if len(self.lines) > 1:
-            sentences.append("Meeting any one line is enough.")
+            sentences.append(ANY_LINE)
         if any(np.isinf(limits).any() for limits in self._ranges):
             sentences.append("A range that reaches the edge of the data carries on beyond it.")
         return " ".join(sentences)

@@ -74,6 +74,7 @@ class Design(Document):
         self._check_looks()
         self._check_accrual()
         self._check_thresholds()
+        self._check_grid()
         self._check_strata()
         self._check_method()
         if self.efficacy.test:
@@ -183,6 +184,14 @@ class Design(Document):
                         f"give one value, or a list with one for each of the {len(self.looks)} "
                         f"looks; this list has {len(value)}",
                     )
+
+    def _check_grid(self) -> None:
+        markers = self.markers
+        allowed = [name for name in markers.continuous if name in markers.predictive_names]
+        for name in self.subspace.grid if self.subspace else ():
+            if name not in allowed:
+                cause = f"'{name}' is not a continuous, predictive marker; {suggest(name, allowed)}"
+                raise KeyProblem(("subspace", "grid"), cause)
 
     def _check_strata(self) -> None:
         discrete = (*self.markers.binary, *self.markers.categorical)

@@ -1,13 +1,23 @@
 """The thresholds that decide each look. Margins are on the scale on which positive is benefit."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, field_validator, model_validator
 
 from trialsim import limits
 from trialsim.spec.base import KeyProblem, Spec, added
-from trialsim.spec.values import ONE_OR_LIST, Flag, Listed, Number, PerLook, Whole
+from trialsim.spec.values import (
+    ONE_OR_LIST,
+    Flag,
+    FrozenDict,
+    Listed,
+    Named,
+    Number,
+    PerLook,
+    Whole,
+)
 
 # Below these a test's z is not normal enough to be sure of its alpha: docs/tests.md.
 FEWEST_PATIENTS = 100
@@ -33,6 +43,25 @@ class Subspace(Spec):
     min_prevalence: PerLook[Prevalence] = Field(
         default=0.1, description="Stop unless the subspace holds more than this share of patients."
     )
+    form: Literal["exact", "rule"] = added(
+        "exact", "With rule, the subspace is a short rule on at most two markers."
+    )
+    grid: Named[Listed[Number]] = added(
+        FrozenDict(), "For a continuous marker, the limits that the rule may use."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.grid and self.form != "rule":
+            raise KeyProblem("grid", "applies only with form: rule; add that, or remove it")
+        for name, cuts in self.grid.items():
+            key = ("grid", name)
+            if not 1 <= len(cuts) <= limits.CUTS:
+                raise KeyProblem(key, f"needs 1 to {limits.CUTS} limits, not {len(cuts)}")
+            for low, high in pairwise(cuts):
+                if high <= low:
+                    raise KeyProblem(key, f"must increase: {high:g} follows {low:g}")
+        return self
 
 
 class Efficacy(Spec):

@@ -24,6 +24,7 @@ from trialsim.store.parquet import open_table
 from trialsim.study.patients import PatientFiles
 from trialsim.study.results import Results, matching_pairs
 from trialsim.trial import SimulatedLook, Simulator, Trial, run_batch
+from trialsim.trial.rule_region import RuleRegion, rule_markers
 
 _LABEL_WIDTH = 22
 
@@ -149,7 +150,7 @@ def narrate(
     for look in trial.looks:
         when = "" if look.time is None else f", at time {look.time:.4g}"
         heading = f"Look {look.index + 1} of {len(design.schedule)}{when}"
-        blocks.append(_block(heading, _look_lines(look)))
+        blocks.append(_block(heading, _look_lines(design, look)))
     blocks.append(_block(f"Result: {trial.stop_reason}", _result_lines(row)))
     return "\n\n".join(blocks)
 
@@ -167,11 +168,13 @@ def _block(heading: str, lines: Iterator[tuple[str, str]]) -> str:
     return "\n".join([heading, *wrapped])
 
 
-def _look_lines(look: SimulatedLook) -> Iterator[tuple[str, str]]:
+def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]]:
     decision = look.decision
     counts = f"{look.data.known.sum():,} analysed, {len(look.rows):,} enrolled"
     events = "" if look.events is None else f", {look.events:,} events"
     yield "Patients", f"{counts}, {look.screened:,} screened{events}"
+    if isinstance(decision.region, RuleRegion):
+        yield "Subspace", " or ".join(decision.region.rule.in_words(rule_markers(design)))
     if decision.delta is not None:
         middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
         yield "Delta", f"{middle} (95% interval {limits})"

@@ -10,6 +10,7 @@ from trialsim.methods.base import Delta, Evidence, Ledger, LookData, Region, Tes
 from trialsim.methods.registry import method_for
 from trialsim.spec import Design, LookRules
 from trialsim.trial.eligibility import Eligibility, enrichment_weights, memberships
+from trialsim.trial.rule_region import SubspaceForm
 from trialsim.trial.weighted_test import WeightedTest
 
 # 30 equal weights in 300 must not count as above 0.1 because of how their sum was rounded.
@@ -50,6 +51,7 @@ class Decider:
         self.method = method_for(design)
         self.rules = tuple(design.rules(look) for look in range(len(design.schedule)))
         self._enrichment = design.enrichment
+        self._form = SubspaceForm(design)
         self._test = design.efficacy.test and (self.method.own_test() or WeightedTest(self.method))
 
     def decide(
@@ -71,7 +73,10 @@ class Decider:
             tested = self._test.apply(look, data, eligible, evidence, ledger or Ledger(), seed)
         while True:
             decision = self._judge(rules, data, history, admitted, evidence, tested)
-            if (firmer := evidence.refit(decision.region, decision.prob_efficacy)) is None:
+            region = None if tested and tested.claim is not None else decision.region
+            delta = None if tested else decision.delta
+            firmer = evidence.refit(region, rules.alpha, delta, rules.efficacy_margin)
+            if firmer is None:
                 return decision
             evidence = firmer
 
@@ -84,13 +89,14 @@ class Decider:
         evidence: Evidence,
         tested: Tested | None,
     ) -> Decision:
+        weights = self._weights(data, history, admitted)
         claim = tested and tested.claim
         region = claim[0] if claim else None
         if claim is None and rules.alpha is not None:
             region = evidence.region(rules.subspace_margin, rules.alpha)
+            region = self._form.of(region, rules.alpha, data.markers, weights)
         inside = np.ones(len(data.known), bool) if region is None else region.contains(data.markers)
 
-        weights = self._weights(data, history, admitted)
         weights_inside = weights * inside
         total = weights.sum()
         prevalence = float(weights_inside.sum() / total) if total else nan

@@ -17,6 +17,9 @@ class Distribution(Protocol):
     def moments(self) -> tuple[float, float]:
         """The mean and standard deviation."""
 
+    def below_by_draw(self, x: float) -> np.ndarray:
+        """Each draw's part in `below`, or nearly so, from which to judge its error."""
+
     def below(self, x: float) -> float: ...
 
     def above(self, x: float) -> float: ...
@@ -38,8 +41,11 @@ class NormalMixture:
         deviations = self.means - mean
         return mean, math.sqrt((deviations @ deviations + self.sds @ self.sds) / count)
 
+    def below_by_draw(self, x: float) -> np.ndarray:
+        return ndtr((x - self.means) / self.sds)
+
     def below(self, x: float) -> float:
-        return float(ndtr((x - self.means) / self.sds).sum()) / len(self.means)
+        return float(self.below_by_draw(x).sum()) / len(self.means)
 
     def above(self, x: float) -> float:
         return float(ndtr((self.means - x) / self.sds).sum()) / len(self.means)
@@ -73,8 +79,11 @@ class TruncatedMixture:
     def _scores(self, x: float) -> np.ndarray:
         return np.minimum(np.maximum((x - self.means) / self.sds, self.lows), self.highs)
 
+    def below_by_draw(self, x: float) -> np.ndarray:
+        return _normal_between(self.lows, self._scores(x)) / self._chances
+
     def below(self, x: float) -> float:
-        return float(np.mean(_normal_between(self.lows, self._scores(x)) / self._chances))
+        return float(np.mean(self.below_by_draw(x)))
 
     def above(self, x: float) -> float:
         return float(np.mean(_normal_between(self._scores(x), self.highs) / self._chances))
@@ -116,8 +125,11 @@ class Counted:
     def moments(self) -> tuple[float, float]:
         return float(self.values.mean()), float(self.values.std())
 
+    def below_by_draw(self, x: float) -> np.ndarray:
+        return self.values < x
+
     def below(self, x: float) -> float:
-        return float(np.mean(self.values < x))
+        return float(np.mean(self.below_by_draw(x)))
 
     def above(self, x: float) -> float:
         return float(np.mean(self.values > x))
@@ -202,6 +214,9 @@ class CorrectedMixture:
         left, rows = places.astype(np.int64), np.arange(len(places))
         before, after = self.errors[rows, left], self.errors[rows, left + 1]
         return float((before + (places - left) * (after - before)).sum()) / len(places)
+
+    def below_by_draw(self, x: float) -> np.ndarray:
+        return self.mixture.below_by_draw(x)
 
     def below(self, x: float) -> float:
         return min(max(self.mixture.below(x) + self._error(x), 0.0), 1.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from trialsim.methods.base import Description, chains_in_words
+from trialsim.methods.fkbma.precision import LAST_REFIT
 from trialsim.present.wording import counted, exact
 from trialsim.spec import Design
 
@@ -37,9 +38,10 @@ def _sampling(design: Design) -> Iterator[str]:
     yield chains_in_words(design)
     if longer := design.analysis.mcmc.lengthened():
         yield (
-            "A look whose evidence is mixed, so that a short chain's noise could turn the "
-            f"decision, is fitted again with {longer.iter:,} iterations, of which "
-            f"{longer.warmup:,} are discarded, and that fit decides."
+            "A look at which that chain's noise could turn the decision, whatever the stopping "
+            f"thresholds, is fitted again with {longer.iter:,} iterations, of which "
+            f"{longer.warmup:,} are discarded. If the probability of efficacy is still imprecise, "
+            f"it is fitted once more with {longer.iter * LAST_REFIT:,}. The last fit decides."
         )
 
 

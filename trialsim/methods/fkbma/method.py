@@ -1,22 +1,29 @@
-"""FK-BMA as a trial's analysis: a short chain, and a longer one when the evidence is mixed."""
+"""FK-BMA as a trial's analysis: a short chain, and longer ones where its noise could matter."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from trialsim import limits
 from trialsim.methods.base import Delta, Description, Evidence, LookData, Method, Region
+from trialsim.methods.fkbma.average import AverageBenefit
 from trialsim.methods.fkbma.definition import Model
 from trialsim.methods.fkbma.description import describe
+from trialsim.methods.fkbma.precision import (
+    LAST_REFIT,
+    TOLERANCES,
+    score_error,
+    subspace_is_in_doubt,
+)
 from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.sampling import compile_kernels, sample_posterior
 from trialsim.spec import Design
 from trialsim.spec.analysis import Chains
 
-# What counts as mixed evidence, on which a short chain's noise could turn the decision.
-_OVERWHELMING = 0.999
-_SHARE_WITH_INTERACTIONS = 0.1
-_NEAR_SUBSPACE_THRESHOLD = 0.08
+# Patients enough to see how the chance of benefit is spread.
+_PROBED = 48
 
 # A test's weights come from a share of the design's chain, whose noise costs a little power only.
 _LEARNING_DIVISOR = 3
@@ -28,8 +35,11 @@ class Fkbma(Method):
         super().__init__(design)
         markers = design.markers
         self.model = Model.from_design(design)
-        self.long_chains = design.analysis.mcmc.lengthened()
         mcmc = design.analysis.mcmc
+        self.longer_chains: tuple[Chains, ...] = ()
+        if long := mcmc.lengthened():
+            longest = {"iter": LAST_REFIT * long.iter, "warmup": LAST_REFIT * long.warmup}
+            self.longer_chains = long, long.model_copy(update=longest)
         length = min(mcmc.iter, max(mcmc.iter // _LEARNING_DIVISOR, _SHORTEST_LEARNING))
         self._learning_chains = Chains(iter=length, warmup=length // 5)
         self.terms = (*markers.names, *(f"{name}:trt" for name in markers.predictive_names))
@@ -53,7 +63,7 @@ class Fkbma(Method):
 
 class AveragedModels(Evidence):
     def __init__(
-        self, method: Fkbma, data: LookData, seed: tuple[int, ...], chains: Chains
+        self, method: Fkbma, data: LookData, seed: tuple[int, ...], chains: Chains, refits: int = 0
     ) -> None:
         design = method.design
         self.posterior = sample_posterior(method.model, data.analysed(), chains, seed)
@@ -64,12 +74,7 @@ class AveragedModels(Evidence):
             for name in design.markers.predictive_names
             if self.inclusion[f"{name}:trt"] > design.analysis.pip_cutoff
         )
-        self._method, self._data, self._seed, self._long = (
-            method,
-            data,
-            seed,
-            chains is method.long_chains,
-        )
+        self._method, self._data, self._seed, self._refits = method, data, seed, refits
         self._sign = design.outcome.sign
 
     def region(self, margin: float, alpha: float) -> Region:
@@ -87,19 +92,29 @@ class AveragedModels(Evidence):
     def columns(self) -> Mapping[str, float]:
         return dict(zip(self._method.columns, self.inclusion.values(), strict=True))
 
-    def refit(self, region: Region | None, prob_efficacy: float) -> Evidence | None:
-        if self._long or not self._method.long_chains or not self._is_mixed(region, prob_efficacy):
+    def refit(
+        self, region: Region | None, alpha: float | None, delta: Delta | None, margin: float
+    ) -> Evidence | None:
+        longer = self._method.longer_chains
+        if self._refits >= len(longer) or not self._is_noisy(region, alpha, delta, margin):
             return None
-        return AveragedModels(self._method, self._data, (*self._seed, 1), self._method.long_chains)
+        chains = longer[self._refits]
+        # A design is checked against the limit up to `long_iter` only.
+        if self._refits and LAST_REFIT * self.posterior.coefficients.size > limits.STORED_VALUES:
+            return None
+        return AveragedModels(self._method, self._data, (*self._seed, 1), chains, self._refits + 1)
 
-    def _is_mixed(self, region: Region | None, prob_efficacy: float) -> bool:
-        if prob_efficacy > _OVERWHELMING:
-            return False
-        varies = self.posterior.effect_varies
-        if np.count_nonzero(varies) > _SHARE_WITH_INTERACTIONS * len(varies):
-            return True
-        if self.posterior.sigma is not None or not isinstance(region, SplineRegion):
-            return False
-        # Without normal noise a subspace counts draws, and a flat effect takes in all or no one.
-        distances = region.probability(self._data.markers[:1]) - (1 - region.alpha)
-        return bool((abs(distances) < _NEAR_SUBSPACE_THRESHOLD).any())
+    def _is_noisy(
+        self, region: Region | None, alpha: float | None, delta: Delta | None, margin: float
+    ) -> bool:
+        posterior, markers, least_chance = self.posterior, self._data.markers, 0.0
+        steady = posterior.sigma is not None and not posterior.effect_varies.any()
+        if region is not None and alpha is not None and len(markers) and not steady:
+            chances = region.probability(markers[:: math.ceil(len(markers) / _PROBED)])
+            if not self._refits and subspace_is_in_doubt(posterior, chances, alpha):
+                return True
+            least_chance = float(chances.min())
+        return (
+            isinstance(delta, AverageBenefit)
+            and score_error(posterior, delta, margin, least_chance) > TOLERANCES[self._refits]
+        )

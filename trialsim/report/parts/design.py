@@ -7,7 +7,10 @@ from trialsim.present.wording import ABSENT, counted, exact, listed, look_names,
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
 from trialsim.report.subject import Subject
+from trialsim.rules.choice import PRICE
+from trialsim.rules.short import cut_in_words
 from trialsim.spec import Design, Look, LookRules
+from trialsim.spec.thresholds import Subspace
 
 Numbered = Sequence[tuple[int, LookRules]]
 
@@ -169,11 +172,14 @@ def _steps(design: Design) -> Iterator[str]:
     if design.subspace is None:
         yield "Delta is the mean benefit of all the analysed patients. No subgroup is sought."
     else:
-        yield (
-            "The effective subspace is found. It holds the patients for whom the posterior "
-            f"probability that the benefit exceeds {margin(looks, 'subspace_margin')} is above "
-            f"{_by_look(looks, _certainty)}."
+        chance = (
+            "the posterior probability that the benefit exceeds "
+            f"{margin(looks, 'subspace_margin')} is above {_by_look(looks, _certainty)}"
         )
+        if design.subspace.form == "rule":
+            yield " ".join(_short_rule(design, design.subspace, chance))
+        else:
+            yield f"The effective subspace is found. It holds the patients for whom {chance}."
         stopping = [look for look in looks if look[1].stop]
         yield (
             f"{_at(design, stopping)} trial stops without success if the subspace's share of the "
@@ -250,6 +256,28 @@ def _when(design: Design, look: Look) -> str:
     return counted(look.events, "event") if look.events else f"Time {exact(look.time or 0)}"
 
 
+def _short_rule(design: Design, subspace: Subspace, chance: str) -> Iterator[str]:
+    yield (
+        "The effective subspace is found as a short rule: a threshold, an interval or its outside, "
+        'or a set of levels, for each of at most two markers, joined by "and" or by "or". The rule '
+        f"is the one that best matches the patients for whom {chance}."
+    )
+    yield (
+        "Each patient whom it admits adds the difference between their probability and that limit. "
+        f"Each condition costs {PRICE:.0%} of the total of all the patients' absolute differences, "
+        "and half as much again if it has two limits."
+    )
+    markers = design.markers
+    for name, cuts in subspace.grid.items():
+        yield f"Limits on {name} are chosen from {listed(map(cut_in_words, cuts))}."
+    ungridded = set(markers.continuous) - set(subspace.grid)
+    if free := [name for name in markers.predictive_names if name in ungridded]:
+        yield f"Limits on {listed(free)} are round numbers near each twentieth of the patients."
+    for name, direction in markers.direction.items():
+        side = "high" if direction == "increasing" else "low"
+        yield f"A condition on {name} may admit only its {side} values."
+
+
 def _schedule(design: Design) -> Table:
     rows = []
     for (number, rules), look in zip(_numbered(design), design.schedule, strict=True):
@@ -257,6 +285,7 @@ def _schedule(design: Design) -> Table:
         row["Held at"] = _when(design, look)
         if design.subspace is not None:
             row["Subspace"] = f"P(benefit > {exact(rules.subspace_margin)}) > {_certainty(rules)}"
+            row["Subspace"] += ", as a short rule" * (design.subspace.form == "rule")
         row["Efficacy"] = row["Futility"] = ABSENT
         if _tests_efficacy(rules):
             margin, least = exact(rules.efficacy_margin), exact(rules.efficacy_probability)

@@ -1,0 +1,106 @@
+"""The subspace as a short rule, under `subspace.form: rule`, whatever the method."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trialsim.methods.base import Method, Region
+from trialsim.rules import RuleMarker
+from trialsim.rules.choice import Choosable, best_rule
+from trialsim.rules.short import ShortRule
+from trialsim.spec import Design
+from trialsim.spec.markers import DIRECTIONS
+
+# A chance that equals 1 - alpha but for rounding is not above it.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class RuleRegion(Region):
+    """The rule alone says who is inside. The method's own region still gives their chances."""
+
+    rule: ShortRule
+    exact: Region
+
+    def __post_init__(self) -> None:
+        markers = tuple(sorted({*self.rule.markers, *self.exact.markers}))
+        object.__setattr__(self, "markers", markers)
+
+    def contains(self, markers: np.ndarray) -> np.ndarray:
+        return self.rule.contains(markers)
+
+    def probability(self, markers: np.ndarray) -> np.ndarray:
+        return self.exact.probability(markers)
+
+    @property
+    def all_or_none(self) -> bool | None:
+        return None if self.rule.markers else bool(self.rule.clauses)
+
+    def bounded(self, unknown: Collection[int], favourable: bool) -> Region:
+        return RuleRegion(
+            self.rule.bounded(unknown, favourable), self.exact.bounded(unknown, favourable)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"short_rule": self.rule.to_list(), "exact": self.exact.to_dict()}
+
+
+def open_region(method: Method, stored: Mapping[str, Any]) -> Region:
+    """A stored region, whether it is the method's own or a rule."""
+    if "short_rule" not in stored:
+        return method.open_region(stored)
+    rule = ShortRule.from_list(stored["short_rule"])
+    if not set(rule.markers) <= set(range(len(method.design.markers.names))):
+        raise ValueError("the rule names a marker that the design lacks")
+    return RuleRegion(rule, method.open_region(stored["exact"]))
+
+
+def rule_of(regions: Sequence[Region]) -> ShortRule | None:
+    """The rule that admits those inside every region, if there are some and each is a rule."""
+    rule = ShortRule.for_all(True)
+    for region in regions:
+        if not isinstance(region, RuleRegion):
+            return None
+        rule &= region.rule
+    return rule if regions else None
+
+
+def rule_markers(design: Design) -> list[RuleMarker]:
+    """The design's markers, with the labels of their levels."""
+    levels = dict.fromkeys(design.markers.binary, ("0", "1")) | dict(design.markers.categorical)
+    return [RuleMarker(name, levels.get(name)) for name in design.markers.names]
+
+
+class SubspaceForm:
+    """Gives a method's region the form that the design asks for."""
+
+    def __init__(self, design: Design) -> None:
+        markers, subspace = design.markers, design.subspace
+        self._choosable = None
+        if subspace is not None and subspace.form == "rule":
+            self._choosable = [
+                Choosable(
+                    column=column,
+                    levels=len(levels or ()),
+                    cuts=subspace.grid.get(name),
+                    direction=DIRECTIONS.get(markers.direction.get(name, ""), 0),
+                )
+                for column, (name, levels) in enumerate(rule_markers(design))
+                if name in markers.predictive_names
+            ]
+
+    def of(self, region: Region, alpha: float, markers: np.ndarray, weights: np.ndarray) -> Region:
+        if self._choosable is None:
+            return region
+        if region.all_or_none is not None:
+            return RuleRegion(ShortRule.for_all(region.all_or_none), region)
+        markers, weights = markers[weights > 0], weights[weights > 0]
+        chances = region.probability(markers)
+        if np.isnan(chances).any():
+            chances = region.contains(markers).astype(np.float64)
+        # Of all sets of patients, the method's own region collects the most of this gain.
+        gain = weights * (chances - (1 - alpha + _ROUNDING))
+        choosable = [each for each in self._choosable if each.column in region.markers]
+        return RuleRegion(best_rule(choosable, markers, gain), region)
