@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from trialsim.interims.screening import screen
     from trialsim.report.comparison import compare
     from trialsim.report.writing import write_report
-    from trialsim.spec import Design, Scenario, load_design, load_scenario
+    from trialsim.spec import Design, Scenario, load_design, load_scenario, with_values
     from trialsim.spec.shipped import init
     from trialsim.study.replay import replay
     from trialsim.study.results import load_results
@@ -34,6 +34,7 @@ _HOMES = {
     "Scenario": "trialsim.spec",
     "load_design": "trialsim.spec",
     "load_scenario": "trialsim.spec",
+    "with_values": "trialsim.spec",
     "init": "trialsim.spec.shipped",
     "read_data": "trialsim.data.tables",
     "fit": "trialsim.fitting.fit",
@@ -80,6 +81,7 @@ __all__ = [
     "search",
     "simulate",
     "sweep",
+    "with_values",
     "write_report",
 ]
 

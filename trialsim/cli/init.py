@@ -9,7 +9,7 @@ import click
 @click.command("init")
 @click.argument("directory", type=click.Path(path_type=Path))
 def command(directory: Path) -> None:
-    """Write starter designs and scenarios into DIRECTORY.
+    """Write starter designs and scenarios into DIRECTORY, with schemas for editors.
 
     No file is replaced: if one there differs from the shipped one, nothing is written.
     """

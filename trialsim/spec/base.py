@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, Literal, Self, get_origin
+from contextlib import suppress
+from typing import Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -51,6 +52,9 @@ def added(default: Any, description: str, **limits: Any) -> Any:
 class Spec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    # Defaults that follow another key, and which `model_copy` nonetheless leaves as they stand.
+    _KEPT_IN_COPIES: ClassVar[tuple[str, ...]] = ()
+
     @model_validator(mode="before")
     @classmethod
     def _read_section(cls, given: Any) -> Any:
@@ -78,7 +82,26 @@ class Spec(BaseModel):
         if key.isdigit():
             # `{alpha: 0,3}` is two entries to YAML.
             return "write numbers with a decimal point and no commas"
+        if "." in key and key.partition(".")[0] in cls.model_fields:
+            return "nest it in its section; only trialsim.with_values takes dotted keys"
         return suggest(key, cls.model_fields)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with these keys replaced. Unlike Pydantic's own, it is validated."""
+        if not update:
+            return super().model_copy(deep=deep)
+        written = {key: getattr(self, key) for key in self.model_fields_set}
+        changed = self.model_validate(written | dict(update))
+        kept = {
+            key: getattr(self, key)
+            for key in self._KEPT_IN_COPIES
+            if key not in update and getattr(self, key) != getattr(changed, key)
+        }
+        if kept:
+            with suppress(ValueError):
+                changed = self.model_validate(written | kept | dict(update))
+        object.__setattr__(changed, "__pydantic_private__", self.__copy__().__pydantic_private__)
+        return changed
 
     def _resolve(self, **values: Any) -> None:
         """Fill in defaults that depend on other keys; they still count as not written."""

@@ -231,9 +231,10 @@ class Randomisation(Spec):
     method: Literal["simple", "block", "stratified"] = Field(
         default="simple", description="Independent draws, permuted blocks, or blocks within strata."
     )
-    ratio: Annotated[tuple[int, int], BeforeValidator(_read_ratio)] = Field(
-        default=(1, 1), description="Treated to control, as 2:1 or [2, 1]."
-    )
+    ratio: Annotated[
+        tuple[int, int],
+        BeforeValidator(_read_ratio, json_schema_input_type=str | tuple[float, float]),
+    ] = Field(default=(1, 1), description="Treated to control, as 2:1 or [2, 1].")
     block_size: Count | None = Field(
         default=None, description="Patients in a block; by default twice the sum of the ratio."
     )

@@ -7,6 +7,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from trialsim.errors import InputError, warn
 from trialsim.spec.base import Spec, shorten
+from trialsim.spec.display import as_html
 from trialsim.spec.values import Name, Text, Whole
 
 # Version 2 changed a design's default prior. A spec that states no version is version 1.
@@ -44,6 +45,9 @@ class Document(Spec):
 
     def fault(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}: {key}: {cause}")
+
+    def _repr_html_(self) -> str:
+        return as_html(self, f"{self.kind.capitalize()} {self.name}", self.description)
 
     def _doubt(self, key: str, cause: str) -> None:
         """Warn of a likely mistake, once for this spec and for those that are made from it."""

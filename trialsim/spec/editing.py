@@ -30,7 +30,16 @@ def value_at(spec: Spec, key: str) -> Any:
 
 
 def with_values(spec: S, values: Mapping[str, Any]) -> S:
-    """A copy, as if these dotted keys had been edited in the spec's file, checked afresh."""
+    """A copy, as if these dotted keys had been edited in the spec's file, checked afresh.
+
+    >>> design = trialsim.load_design("designs/study-1/default-prior.yaml")
+    >>> smaller = trialsim.with_values(design, {"name": "smaller", "looks.0": 200})
+    """
+    if not isinstance(spec, Spec):
+        cause = "load_design and load_scenario make one from a file or a dict"
+        raise InputError(f"spec: a Design or a Scenario is needed; {cause}")
+    if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
+        raise InputError("values: give keys and their values, as in {'subspace.alpha': 0.2}")
     content = _as_written(spec)
     for key, value in values.items():
         _edit(content, spec, key, _as_written(value))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import yaml
 from trialsim import limits
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_text
+from trialsim.spec.base import shorten
 from trialsim.spec.design import Design
 from trialsim.spec.document import Document
 from trialsim.spec.parsing import parse
@@ -20,38 +21,60 @@ from trialsim.spec.values import is_number
 
 D = TypeVar("D", bound=Document)
 
+# However a design or a scenario may be given.
+DesignLike = Design | PathLike | Mapping[str, Any]
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 
-def load_design(path: PathLike) -> Design:
-    """Read a design from a YAML or JSON file.
+def load_design(path: DesignLike) -> Design:
+    """Read a design from a YAML or JSON file, or from a dict of its keys.
 
     >>> design = trialsim.load_design("designs/study-1/default-prior.yaml")
     >>> design.efficacy.probability
     """
-    return _load(Design, Path(path))
+    return _load(Design, path)
 
 
-def load_scenario(path: PathLike) -> Scenario:
-    """Read a scenario from a YAML or JSON file.
+def load_scenario(path: ScenarioLike) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or from a dict of its keys.
 
     >>> scenario = trialsim.load_scenario("scenarios/study-1/I-4.yaml")
     >>> scenario.effect
     """
-    return _load(Scenario, Path(path))
+    return _load(Scenario, path)
 
 
-def load_designs(paths: PathLike | Design | Iterable[PathLike | Design]) -> list[Design]:
-    """Read files, and the files directly inside folders; designs are passed through."""
+def load_designs(paths: DesignLike | Iterable[DesignLike]) -> list[Design]:
+    """Read files, and the files directly inside folders; a design or a dict is one design."""
     return _load_all(Design, paths)
 
 
-def load_scenarios(paths: PathLike | Scenario | Iterable[PathLike | Scenario]) -> list[Scenario]:
-    """Read files, and the files directly inside folders; scenarios are passed through."""
+def load_scenarios(paths: ScenarioLike | Iterable[ScenarioLike]) -> list[Scenario]:
+    """Read files, and the files directly inside folders; a scenario or a dict is one scenario."""
     return _load_all(Scenario, paths)
 
 
-def _load(model: type[D], path: Path) -> D:
+def _load(model: type[D], given: object) -> D:
+    if isinstance(given, model):
+        spec = given
+    elif isinstance(given, Mapping):
+        name = given.get("name")
+        source = f"{model.kind} '{shorten(name)}'" if isinstance(name, str) else model.kind
+        spec = parse(model, given, source)
+    elif isinstance(given, str | os.PathLike):
+        spec = _read(model, Path(given))
+    else:
+        raise InputError(
+            f"a {model.kind} or its path is needed, or a dict of its keys, not a "
+            f"{type(given).__name__}"
+        )
+    spec._warn_of_mistakes()
+    return spec
+
+
+def _read(model: type[D], path: Path) -> D:
     content = read_tree(path)
     if content is None:
         raise InputError(f"{path}: is empty, and a {model.kind} is needed")
@@ -63,20 +86,16 @@ def _load(model: type[D], path: Path) -> D:
             content["name"] = path.stem
     spec = parse(model, content, path, folder=path.parent)
     spec._path = path
-    spec._warn_of_mistakes()
     return spec
 
 
 def _load_all(model: type[D], given: Any) -> list[D]:
     specs = []
-    for item in [given] if isinstance(given, str | os.PathLike | Document | dict) else given:
-        if isinstance(item, model):
-            item._warn_of_mistakes()
-            specs.append(item)
-        elif isinstance(item, str | os.PathLike):
+    for item in [given] if isinstance(given, str | os.PathLike | Document | Mapping) else given:
+        if isinstance(item, str | os.PathLike):
             specs += [_load(model, path) for path in _files(Path(item), model.kind)]
         else:
-            raise InputError(f"a {model.kind} or its path is needed, not a {type(item).__name__}")
+            specs.append(_load(model, item))
     return specs
 
 
@@ -105,7 +124,8 @@ def save_spec(spec: Document, path: PathLike) -> None:
     path = Path(path)
     heading: dict[str, Any] = {"format_version": spec.format_version, "name": spec.name}
     if path.suffix.lower() == ".json":
-        named = spec.model_copy(update=heading)
+        named = spec.model_copy()
+        named.model_fields_set.update(heading)
         text = named.model_dump_json(exclude_unset=True, indent=1) + "\n"
     else:
         content = {**heading, **spec.model_dump(mode="json", exclude_unset=True)}

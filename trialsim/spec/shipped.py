@@ -1,23 +1,31 @@
 """The designs and scenarios that come with trialsim."""
 
+import json
 from pathlib import Path
 
-from trialsim.errors import InputError, TrialsimError
-from trialsim.files import PathLike, atomic_path
+from trialsim.errors import InputError, TrialsimError, warn
+from trialsim.files import PathLike, atomic_path, write_text
+from trialsim.spec.design import Design
+from trialsim.spec.scenario import Scenario
+from trialsim.spec.schemas import json_schema
 
-_FOLDERS = ("designs", "scenarios")
+_FOLDERS: dict[str, type[Design | Scenario]] = {"designs": Design, "scenarios": Scenario}
+_SCHEMAS = "schemas"
+# The comment by which YAML editors find a file's schema.
+_POINTER = "# yaml-language-server: $schema="
 
 
 def init(directory: PathLike) -> list[Path]:
     """Write the shipped designs and scenarios under `directory`, and return their paths.
 
-    A file that is there already is never replaced: if one differs, nothing is written.
+    Each names its JSON Schema, under `schemas`, so that editors complete and check it. A file
+    that is there already is never replaced: if a spec differs, nothing is written.
 
     >>> paths = trialsim.init("study")
     """
     root, directory = _shipped_root(), Path(directory)
     contents = {
-        directory / source.relative_to(root): source.read_bytes()
+        directory / source.relative_to(root): _with_pointer(root, source)
         for folder in _FOLDERS
         for source in sorted((root / folder).rglob("*.yaml"))
     }
@@ -35,7 +43,27 @@ def init(directory: PathLike) -> list[Path]:
         if not path.exists():
             with atomic_path(path) as partial:
                 partial.write_bytes(content)
+    _write_schemas(directory / _SCHEMAS)
     return list(contents)
+
+
+def _with_pointer(root: Path, source: Path) -> bytes:
+    folder, *below = source.relative_to(root).parts
+    schema = f"{'../' * len(below)}{_SCHEMAS}/{_FOLDERS[folder].kind}.schema.json"
+    return f"{_POINTER}{schema}\n".encode() + source.read_bytes()
+
+
+def _write_schemas(folder: Path) -> None:
+    if _is_taken(folder) and not folder.is_dir():
+        warn(f"{folder}: is a file, so the schemas for editors were not written")
+        return
+    for model in _FOLDERS.values():
+        path = folder / f"{model.kind}.schema.json"
+        text = json.dumps(json_schema(model), indent=1) + "\n"
+        if not _is_taken(path):
+            write_text(path, text)
+        elif not _holds(path, text.encode()):
+            warn(f"{path}: is not this release's schema; to renew it, delete it and run init again")
 
 
 def _shipped_root() -> Path:
@@ -52,4 +80,8 @@ def _is_taken(path: Path) -> bool:
 
 
 def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes().splitlines() == content.splitlines()
+    return path.is_file() and _lines(path.read_bytes()) == _lines(content)
+
+
+def _lines(content: bytes) -> list[bytes]:
+    return [line for line in content.splitlines() if not line.startswith(_POINTER.encode())]

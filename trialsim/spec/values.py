@@ -9,7 +9,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, NoReturn, TypeVar
+from typing import Annotated, Any, Literal, NoReturn, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
@@ -185,10 +185,11 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Chance = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_read_whole)]
-Flag = Annotated[bool, BeforeValidator(_read_flag)]
-Name = Annotated[str, BeforeValidator(_read_name)]
-Text = Annotated[str, BeforeValidator(_read_text)]
-Formula = Annotated[str, BeforeValidator(_read_formula)]
+_FlagWord = Literal["yes", "no", "on", "off"]
+Flag = Annotated[bool, BeforeValidator(_read_flag, json_schema_input_type=bool | _FlagWord)]
+Name = Annotated[str, BeforeValidator(_read_name, json_schema_input_type=str | float | bool)]
+Text = Annotated[str, BeforeValidator(_read_text, json_schema_input_type=str | None)]
+Formula = Annotated[str, BeforeValidator(_read_formula, json_schema_input_type=str | float)]
 
 Listed = Annotated[tuple[T, ...], BeforeValidator(_read_list)]
 Names = Annotated[Listed[Name], AfterValidator(_distinct)]

@@ -22,6 +22,7 @@ from trialsim.files import PathLike
 from trialsim.methods.permission import allowed_sources, with_allowed_methods
 from trialsim.methods.registry import method_for
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
+from trialsim.spec.files import DesignLike, ScenarioLike
 from trialsim.store.batches import decode, difference, select
 from trialsim.store.manifest import PairName
 from trialsim.store.run_folder import RunFolder, claim
@@ -38,8 +39,8 @@ Spec = TypeVar("Spec", Design, Scenario)
 
 @with_allowed_methods
 def simulate(
-    designs: Design | PathLike | Iterable[Design | PathLike],
-    scenarios: Scenario | PathLike | Iterable[Scenario | PathLike],
+    designs: DesignLike | Iterable[DesignLike],
+    scenarios: ScenarioLike | Iterable[ScenarioLike],
     *,
     trials: int,
     seed: int,
@@ -52,10 +53,10 @@ def simulate(
 ) -> "Results":
     """Simulate `trials` trials of every design under every scenario.
 
-    Designs and scenarios are specs, files or folders, singly or in lists. Results are saved in
-    `out` as they arrive: the same call resumes, and more trials, designs or scenarios add to the
-    folder. What is returned covers the whole folder. With no `out` they are kept in a temporary
-    folder for as long as the returned object lives.
+    Designs and scenarios are specs, dicts, files or folders, singly or in lists. Results are saved
+    in `out` as they arrive: the same call resumes, and more trials, designs or scenarios add to
+    the folder. What is returned covers the whole folder. With no `out` they are kept in a
+    temporary folder for as long as the returned object lives.
 
     The trials run on `workers` local processes (by default one for each core), on the workers of
     the Dask `scheduler` at an address, or through your own `client`, which is left open. The
@@ -117,7 +118,7 @@ def _by_name(given: Any, kind: type[Spec], load: Callable[..., Iterable[Spec]]) 
     for item in [given] if single or not isinstance(given, Iterable) else given:
         for spec in load([item]):
             if named.setdefault(spec.name, spec) != spec:
-                source = f"{word}s" if isinstance(item, kind) else item
+                source = f"{word}s" if isinstance(item, kind | Mapping) else item
                 raise InputError(
                     f"{source}: name: two {word}s are named '{spec.name}', and they differ; "
                     "each needs its own name"

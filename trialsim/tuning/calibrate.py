@@ -11,8 +11,10 @@ from trialsim.checks import check_choice, check_seed
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_csv
 from trialsim.methods.permission import with_allowed_methods
+from trialsim.present import sections
 from trialsim.present.terminal import command_line
 from trialsim.spec import Design, Scenario, parse, save_spec, value_at, with_values
+from trialsim.spec.files import DesignLike
 from trialsim.study import intervals
 from trialsim.tuning import calibration_record, thresholds
 from trialsim.tuning.alpha import ALPHA
@@ -136,6 +138,9 @@ class Calibration:
     def __repr__(self) -> str:
         return f"<Calibration of {self.parameter} to {self.target:g}: {self.status}>"
 
+    def _repr_html_(self) -> str:
+        return sections.as_html(calibration_record.as_sections(self._inputs, self._result))
+
 
 def error_metric(design: Design) -> str:
     return "success_ignoring_futility" if ignores_futility(design) else "success"
@@ -160,7 +165,7 @@ def _files(calibration: Calibration) -> Writers:
 
 @with_allowed_methods
 def calibrate(
-    design: Design | PathLike,
+    design: DesignLike,
     nulls: Scenarios,
     *,
     parameter: str = EFFICACY,

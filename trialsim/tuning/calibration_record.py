@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, Field
 
+from trialsim.present.sections import Section
 from trialsim.present.terminal import WIDTH, align, printable
 from trialsim.study.intervals import upper_bound
 from trialsim.tuning.alpha import ALPHA
@@ -160,20 +161,29 @@ def notes(inputs: CalibrationInputs, result: CalibrationResult) -> tuple[str, ..
 
 
 def as_text(inputs: CalibrationInputs, result: CalibrationResult) -> str:
-    lines = [printable(f"Calibration of '{inputs.design['name']}' (seed {inputs.seed})")]
+    heading, *tables = as_sections(inputs, result)
+    lines = [printable(heading.title)]
+    for section in tables:
+        lines += [*paragraphs([section.title]), *section.notes, *align(section.table)]
+    return "\n".join(lines + paragraphs(heading.notes))
+
+
+def as_sections(inputs: CalibrationInputs, result: CalibrationResult) -> list[Section]:
+    title = f"Calibration of '{inputs.design['name']}' (seed {inputs.seed})"
+    found = [Section(title, notes=[verdict(inputs, result), *notes(inputs, result)])]
     if result.status != "met":
-        lines += ["", "Worst type I error in tuning", *_curve_table(inputs, result)]
+        found.append(Section("Worst type I error in tuning", table=_curve_table(inputs, result)))
     for number, attempt in enumerate(result.attempts, 1):
         heading = f"Attempt {number}: {inputs.parameter} {show_setting(attempt.setting)}"
         rule = f"{inputs.trials:,} fresh trials a null; to pass, "
-        lines += [*paragraphs([heading]), rule + _rule(inputs, result, attempt.level)]
+        rule += _rule(inputs, result, attempt.level)
         rows = [["null", "errors", "estimate", "95% bound", f"{attempt.level:.0%} bound", "passed"]]
         for null, errors in attempt.errors.items():
             bounds = (upper_bound(errors, inputs.trials, level) for level in (0.95, attempt.level))
             rates = (f"{rate:.4f}" for rate in (errors / inputs.trials, *bounds))
             rows.append([null, f"{errors:,}", *rates, "yes" if attempt.passed[null] else "no"])
-        lines += align(rows)
-    return "\n".join(lines + paragraphs([verdict(inputs, result), *notes(inputs, result)]))
+        found.append(Section(heading, table=rows, notes=[rule]))
+    return found
 
 
 def _rule(inputs: CalibrationInputs, result: CalibrationResult, level: float) -> str:
@@ -181,9 +191,9 @@ def _rule(inputs: CalibrationInputs, result: CalibrationResult, level: float) ->
     return f"{what} of at most {result.limit:.4g}"
 
 
-def _curve_table(inputs: CalibrationInputs, result: CalibrationResult) -> list[str]:
+def _curve_table(inputs: CalibrationInputs, result: CalibrationResult) -> list[list[str]]:
     step = 1 if inputs.parameter == ALPHA else max(len(result.curve) // 10, 1)
     rows = [[inputs.parameter, "error", "trials"]]
     for point in result.curve[::step]:
         rows.append([show_setting(point.value), f"{point.worst:.4f}", f"{point.trials:,}"])
-    return align(rows)
+    return rows

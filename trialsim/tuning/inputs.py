@@ -13,14 +13,14 @@ from pydantic import BaseModel
 
 from trialsim import limits
 from trialsim.errors import InputError, warn
-from trialsim.files import PathLike
 from trialsim.spec import Design, Scenario, check_pair, load_designs, load_scenarios
 from trialsim.spec.base import KeyProblem, shorten
+from trialsim.spec.files import DesignLike, ScenarioLike
 from trialsim.spec.syntax import read_yaml
 from trialsim.study.nulls import find_benefit, nobody_benefits
 
-Designs = Design | PathLike | Iterable[Design | PathLike]
-Scenarios = Scenario | PathLike | Iterable[Scenario | PathLike]
+Designs = DesignLike | Iterable[DesignLike]
+Scenarios = ScenarioLike | Iterable[ScenarioLike]
 
 Spec = TypeVar("Spec", Design, Scenario)
 
@@ -29,11 +29,11 @@ _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SPAN = re.compile(rf"\s*({_NUMBER})\s*:\s*({_NUMBER})\s*:\s*({_NUMBER})\s*")
 
 
-def one_design(given: Design | PathLike) -> Design:
+def one_design(given: DesignLike) -> Design:
     return _only("design", load_designs([given]), given)
 
 
-def one_scenario(given: Scenario | PathLike) -> Scenario:
+def one_scenario(given: ScenarioLike) -> Scenario:
     return _only("scenario", load_scenarios([given]), given)
 
 

@@ -14,6 +14,7 @@ from trialsim.files import PathLike, write_csv
 from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, parse, save_spec
+from trialsim.spec.files import DesignLike
 from trialsim.tuning.calibrate import Calibration
 from trialsim.tuning.calibration_record import paragraphs
 from trialsim.tuning.contest import (
@@ -252,7 +253,7 @@ def _files(search: Search) -> Writers:
 
 @with_allowed_methods
 def search(
-    design: Design | PathLike,
+    design: DesignLike,
     nulls: Scenarios,
     alternatives: Scenarios,
     *,

@@ -15,6 +15,7 @@ from trialsim.files import PathLike, write_csv
 from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
+from trialsim.spec.files import ScenarioLike
 from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
 from trialsim.tuning.inputs import (
     Designs,
@@ -137,7 +138,7 @@ class Sweep:
 @with_allowed_methods
 def sweep(
     designs: Designs,
-    scenario: Scenario | PathLike,
+    scenario: ScenarioLike,
     *,
     vary: Mapping[str, Any],
     trials: int,
