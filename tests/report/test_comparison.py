@@ -86,7 +86,7 @@ def test_a_null_follows_the_designs_direction_and_margin(changes, effect, null):
 def test_only_powers_of_designs_with_other_type_i_errors_are_flagged(study):
     comparison = compare(study)
     assert comparison.reference == "all-comers"
-    assert "worst type I errors differ" in comparison.flags["lax"]
+    assert "worst one-sided type I errors differ" in comparison.flags["lax"]
     assert "wider" not in comparison.flags
     flagged = comparison.differences.query("design == 'lax' and flag != ''")
     assert set(flagged["scenario"]) == {"slope"}
@@ -120,7 +120,7 @@ def test_profile_shades_the_region_where_the_effect_is_positive(study):
 def test_command_writes_tables_in_which_formulae_stay_text(awkward, run_cli, no_figures):
     outcome = run_cli("compare", awkward.path)
     assert outcome.code == 0
-    assert "Worst type I error" in outcome.out
+    assert "Worst one-sided type I error" in outcome.out
     for name in ("estimates", "differences", "type_i_errors", "profile"):
         with (awkward.path / "compare" / f"{name}.csv").open(encoding="utf-8") as file:
             designs = {row["design"] for row in csv.DictReader(file)}

@@ -12,8 +12,9 @@ from trialsim.report.document import Paragraph, Picture, Report, Table
 from trialsim.report.html import render_html
 from trialsim.report.parts import common
 from trialsim.report.parts.calibration import calibration_part
-from trialsim.report.parts.characteristics import characteristics_part, estimation_part
+from trialsim.report.parts.characteristics import characteristics_part
 from trialsim.report.parts.comparators import comparators_part, prior_part
+from trialsim.report.parts.estimation import estimation_part
 from trialsim.report.parts.examples import choose_examples, examples_part
 from trialsim.report.parts.scenarios import scenarios_part
 from trialsim.report.parts.search import search_part
@@ -125,7 +126,7 @@ def test_tables_hold_the_numbers_of_the_stored_trials(study, blank_pictures):
         "30",
         f"{rate:.3f} ({(rate * (1 - rate) / 30) ** 0.5:.3f})",
     ]
-    (estimates,) = tables(estimation_part(subject))
+    estimates, _ = tables(estimation_part(subject))
     bias = (other["delta_mean"] - other["true_delta"]).mean()
     assert float(estimates.rows[0][4].split()[0]) == pytest.approx(bias, abs=0.005)
 
@@ -281,7 +282,7 @@ def test_summary_warns_when_the_simulated_error_is_clearly_above_the_target(stud
     for target, warned in ((lower + 1e-6, False), (lower - 1e-6, True)):
         subject.calibration.target = target
         text = text_of(summary_part(subject, []))
-        assert ("Under flat, the simulated type I error is above" in text) is warned
+        assert ("Under flat, the simulated one-sided type I error is above" in text) is warned
 
 
 def test_a_calibrations_null_is_a_null_for_its_design_alone(run, client, tmp_path, blank_pictures):

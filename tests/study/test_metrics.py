@@ -44,6 +44,7 @@ ERROR = TRIALS["delta_mean"] - TRIALS["true_delta"]
         ("sample_size", TRIALS["sample_size"]),
         ("sensitivity", TRIALS["sensitivity"]),
         ("delta_bias", ERROR),
+        ("delta_bias_if_success", ERROR[TRIALS["success"]]),
     ],
 )
 def test_chunked_means_match_scipy_on_the_trials_that_define_them(metric, values):
@@ -55,7 +56,12 @@ def test_chunked_means_match_scipy_on_the_trials_that_define_them(metric, values
 
 def test_coverage_and_selection_are_exact_proportions():
     covered = np.abs(ERROR[~np.isnan(ERROR)]) <= 0.9
-    for metric, hits in {"delta_coverage": covered, "selected:X": TRIALS["selected:X"]}.items():
+    proportions = {
+        "delta_coverage": covered,
+        "delta_coverage_if_success": covered[TRIALS["success"][~np.isnan(ERROR)]],
+        "selected:X": TRIALS["selected:X"],
+    }
+    for metric, hits in proportions.items():
         exact = stats.binomtest(int(hits.sum()), len(hits)).proportion_ci()
         assert FOUND[metric].estimate == hits.mean()
         assert (FOUND[metric].lower, FOUND[metric].upper) == pytest.approx(exact)

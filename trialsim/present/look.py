@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from trialsim.present.wording import ABSENT, fixed
+from trialsim.present.wording import ABSENT, fixed, with_limits
 
 if TYPE_CHECKING:
-    from trialsim.spec import LookRules
+    from trialsim.spec import LookRules, Outcome
 
 STOP_NAMES = {
     "efficacy": "efficacy",
@@ -134,3 +134,21 @@ def decision_words(reason: str) -> str:
         return f"stop for {reason}"
     verb = "end" if reason == "inconclusive" else "stop"
     return reason if reason == "continue" else f"{verb}: {STOP_NAMES[reason]}"
+
+
+def estimate_name(outcome: "Outcome") -> str:
+    """The scale of a test's estimate, on which positive is benefit."""
+    family = outcome.family
+    if family.rate:
+        return "risk difference"
+    return f"difference in {family.words.units}" if family.ratio else family.words.effect
+
+
+def p_value_text(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else fixed(p, 4)
+
+
+def estimate_text(values: Mapping[str, Any]) -> str:
+    """A test's estimate with its interval, from a look's columns."""
+    found = [values[f"estimate{end}"] for end in ("", "_lower", "_upper")]
+    return "{} ({})".format(*with_limits(*found)) if all(map(math.isfinite, found)) else ABSENT

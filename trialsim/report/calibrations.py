@@ -1,9 +1,11 @@
 """Finding the calibrations and searches behind a folder's designs."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
+from trialsim.present.guarantee import Calibrated
 from trialsim.report.variants import changes
 from trialsim.spec import LABEL_KEYS, Design, Scenario
 from trialsim.tuning.calibrate import Calibration, load_calibration
@@ -53,6 +55,11 @@ def search_behind(calibration: Calibration) -> Search | None:
 
 def tuned(calibration: Calibration, design: Design) -> bool:
     return calibration.design is not None and not changes(calibration.design, design)
+
+
+def calibrated(design: Design, calibrations: Iterable[Calibration]) -> Calibrated | None:
+    own = (Calibrated(one.target, one.nulls) for one in calibrations if tuned(one, design))
+    return next(own, None)
 
 
 def failed_to_tune(calibration: Calibration, design: Design) -> bool:

@@ -1,6 +1,5 @@
 """Designs by scenarios: estimates, paired differences and figures."""
 
-import textwrap
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +10,13 @@ from matplotlib.figure import Figure
 from trialsim.errors import InputError
 from trialsim.files import PathLike, read_json, write_csv, write_json
 from trialsim.present.figure_style import save_figure
-from trialsim.present.terminal import WIDTH, align, printable
+from trialsim.present.terminal import align
 from trialsim.report.calibrations import calibrations_in
 from trialsim.report.differences import POWERS, differences, power_flag, success_difference
 from trialsim.report.figures import power_figures, size_figures, stop_figures
 from trialsim.report.marker_figures import selection_figures, subspace_figures
 from trialsim.report.runs import Runs
-from trialsim.study.display import interval_text, with_error
+from trialsim.study.display import CLAIMS_NOTE, claims_table, interval_text, with_error, wrapped
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.results import Results
 
@@ -65,7 +64,7 @@ class Comparison:
 
     @cached_property
     def type_i_errors(self) -> pd.DataFrame:
-        """Each design's highest type I error, and the null that gives it."""
+        """Each design's highest one-sided type I error, and the null that gives it."""
         rows = []
         for design in self._runs.designs:
             if (null := self._runs.worst_null(design)) is None:
@@ -112,27 +111,33 @@ class Comparison:
         return "\n\n".join(self._paragraphs())
 
     def _paragraphs(self) -> Iterator[str]:
-        yield _wrapped(f"Design {self.reference} (the reference)")
-        yield self._design_table(self.reference)
+        yield wrapped(f"Design {self.reference} (the reference)")
+        yield from self._on_its_own(self.reference)
         for design in self._others:
-            yield _wrapped(f"Design {design}")
-            yield self._design_table(design)
+            yield wrapped(f"Design {design}")
+            yield from self._on_its_own(design)
             if self._runs.scenarios_of(design, self.reference):
                 yield self._difference_table(design)
             if flag := self.flags.get(design):
-                yield _wrapped(f"! Do not compare its power with the reference's: {flag}.")
-        yield "Worst type I error"
+                yield wrapped(f"! Do not compare its power with the reference's: {flag}.")
+        yield "Worst one-sided type I error"
         rows = [["design", "estimate", "95% interval", "scenario"]]
         for design, null, _, *numbers in self.type_i_errors.itertuples(index=False):
             found = Estimate(*numbers)
             cells = with_error("success", found), interval_text("success", found)
             rows.append([design, *cells, null or "no null simulated"])
         yield "\n".join(align(rows))
-        yield _wrapped(
-            "Monte Carlo standard errors are in brackets. Success is the type I error under a "
-            "null, where a non-binding futility rule is ignored, and the power otherwise. "
-            "Differences are paired by trial."
+        yield wrapped(
+            "Monte Carlo standard errors are in brackets. Success is the one-sided type I error "
+            "under a null, where non-binding futility is ignored, and the power otherwise. "
+            f"Differences are paired by trial. {CLAIMS_NOTE}"
         )
+
+    def _on_its_own(self, design: str) -> Iterator[str]:
+        yield wrapped(self._runs.guarantee(design))
+        yield self._design_table(design)
+        rows = self.estimates[self.estimates["design"] == design]
+        yield "\n".join(align(claims_table(self._runs.designs[design], rows)))
 
     def _design_table(self, design: str) -> str:
         rows = [["scenario", "success", "gen. power", "sample size", "trials"]]
@@ -155,10 +160,6 @@ class Comparison:
 def _cells(success: Estimate, found: dict[str, Estimate], signed: bool) -> list[str]:
     others = (with_error(m, found[m], signed) for m in ("generalized_power", "sample_size"))
     return [with_error("success", success, signed), *others, f"{success.trials:,}"]
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), WIDTH)
 
 
 def compare(

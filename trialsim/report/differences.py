@@ -11,12 +11,13 @@ from trialsim.report.runs import Runs
 from trialsim.study import intervals
 from trialsim.study.display import decimals, interval_text
 from trialsim.study.intervals import Estimate
-from trialsim.study.metrics import AMOUNTS
+from trialsim.study.metrics import AMOUNTS, CLAIMS, with_claims
 
 _PROPORTIONS = (
     "success",
     "success_ignoring_futility",
     "false_claim",
+    *CLAIMS,
     "correct_markers",
     "generalized_power",
 )
@@ -70,12 +71,18 @@ def success_difference(
 
 
 def _per_trial(runs: Runs, design: str, scenario: str) -> pd.DataFrame:
-    stored = runs.metrics(design, scenario)
-    return runs.columns(design, scenario, [metric for metric in _METRICS if metric in stored])
+    stored = runs.results.trials(design, scenario).set_index("trial")
+    trials = with_claims({name: stored[name].to_numpy() for name in stored})
+    return pd.DataFrame({name: trials[name] for name in _METRICS if name in trials}, stored.index)
 
 
 def power_flag(runs: Runs, design: str, reference: str) -> str:
     """Why the two designs' powers cannot be compared at face value; empty if they can."""
+    alpha, other_alpha = (runs.designs[name].efficacy.alpha for name in (design, reference))
+    if alpha and other_alpha:
+        if alpha == other_alpha:
+            return ""  # Both hold that level, and to leave some unused is a design's own loss.
+        return f"their tests' one-sided levels differ, {alpha:g} against {other_alpha:g}"
     theirs = runs.nulls(reference)
     shared = [name for name in runs.nulls(design) if name in theirs]
     if not shared:
@@ -93,8 +100,8 @@ def power_flag(runs: Runs, design: str, reference: str) -> str:
             for name, null in worst.items()
         )
         return (
-            f"their worst type I errors differ, {own} against {other} (95% interval of the "
-            f"difference {interval_text('success', gap, signed=True)})"
+            f"their worst one-sided type I errors differ, {own} against {other} (95% interval of "
+            f"the difference {interval_text('success', gap, signed=True)})"
         )
     if not len(shared) == len(theirs) == len(runs.nulls(design)):
         return "they were not simulated under the same nulls, so their type I errors may differ"

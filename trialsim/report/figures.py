@@ -72,7 +72,7 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
             "marker": "D",
             "markerfacecolor": "white",
         },
-        "type I error": {"color": figure_style.VERMILION, "marker": "s"},
+        "one-sided type I error": {"color": figure_style.VERMILION, "marker": "s"},
     }
     drawn = set()
 
@@ -83,7 +83,7 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
 
     def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
         if runs.is_null(design, scenario):
-            point(panel, row, runs.success(design, scenario), "type I error")
+            point(panel, row, runs.success(design, scenario), "one-sided type I error")
         else:
             point(panel, row - 0.16, runs.success(design, scenario), "power")
             found = runs.estimate(design, scenario, "generalized_power")

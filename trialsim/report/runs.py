@@ -8,7 +8,8 @@ import pandas as pd
 
 from trialsim.errors import InputError, suggest
 from trialsim.files import PathLike
-from trialsim.report.calibrations import is_null_of
+from trialsim.present.guarantee import guarantee
+from trialsim.report.calibrations import calibrated, is_null_of
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results, load_results
@@ -24,15 +25,22 @@ class Runs:
         self.designs = self.results.designs
         self.scenarios = self.results.scenarios
         self._calibrated_nulls: set[tuple[str, str]] = set()
+        self._calibrations: list[Calibration] = []
 
     def adopt_nulls(self, calibration: Calibration) -> None:
         """Count a calibration's nulls as nulls for its design, even if some patients benefit."""
+        self._calibrations.append(calibration)
         self._calibrated_nulls |= {
             (design, scenario)
             for design, scenario in self.pairs
             if not self.is_null(design, scenario)
             and is_null_of(calibration, self.designs[design], self.scenarios[scenario])
         }
+
+    def guarantee(self, name: str) -> str:
+        """Which null the design controls, given the calibrations that were adopted."""
+        design = self.designs[name]
+        return guarantee(design, calibrated(design, self._calibrations))
 
     def check_design(self, option: str, name: str) -> None:
         if name not in self.designs:

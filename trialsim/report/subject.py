@@ -6,10 +6,12 @@ from pathlib import Path
 
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
+from trialsim.present.guarantee import guarantee
 from trialsim.report import spec_files
 from trialsim.report.calibrations import (
     CALIBRATION_FILE,
     SEARCH_FILE,
+    calibrated,
     calibrations_in,
     failed_to_tune,
     given_calibration,
@@ -47,6 +49,11 @@ class Subject:
         """The search that chose the main design."""
         return search_behind(self.calibration) if self.calibration else None
 
+    @property
+    def guarantee(self) -> str:
+        own = [self.calibration] if self.calibration else []
+        return guarantee(self.design, calibrated(self.design, own))
+
     def is_null(self, scenario: Scenario) -> bool:
         """Whether a success of the main design under this scenario is a type I error."""
         if nobody_benefits(self.design, scenario):
@@ -71,6 +78,8 @@ class Subject:
 
     @cached_property
     def prior_variants(self) -> list[str]:
+        if self.design.fits_nothing:
+            return []
         return [name for name, other in self.others.items() if is_prior_variant(self.design, other)]
 
     @cached_property
@@ -118,6 +127,8 @@ def find_subject(
         design = next(names, next(iter(runs.designs)))
     runs.check_design("design", design)
     main = runs.designs[design]
+    if main.efficacy.test:
+        return Subject(main, runs, None, None, folder)
     own = [one for one in found if tuned(one, main)]
     own += [one for one in found if failed_to_tune(one, main)]
     if own:

@@ -7,10 +7,11 @@ from trialsim.files import PathLike, atomic_path
 from trialsim.report.document import Block, Heading, Notice, Report
 from trialsim.report.html import render_html
 from trialsim.report.parts.calibration import calibration_part
-from trialsim.report.parts.characteristics import characteristics_part, estimation_part
+from trialsim.report.parts.characteristics import characteristics_part
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.convergence import convergence_part
 from trialsim.report.parts.design import design_part
+from trialsim.report.parts.estimation import estimation_part
 from trialsim.report.parts.examples import examples_part
 from trialsim.report.parts.model import model_part
 from trialsim.report.parts.reproduction import appendix_part, reproduction_part

@@ -2,15 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from trialsim.present import sections
+from trialsim.present.guarantee import guarantee
 from trialsim.present.terminal import WIDTH, align, printable
 from trialsim.present.wording import ABSENT, decimals_for, fixed
+from trialsim.spec import Design
 from trialsim.study.intervals import Estimate
 from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
 
@@ -21,26 +23,50 @@ _HEADLINES = {
     "accuracy": "accuracy",
     "sample_size": "sample size",
 }
+_CLAIMS = {
+    "claims_everyone": "everyone",
+    "claims_subgroup": "subgroup",
+    "overclaim": "overclaim",
+    "enriched": "enriched",
+    "stop:futility": "futility",
+    "stop:no_subspace": "no subspace",
+}
+CLAIMS_NOTE = (
+    "A success claims everyone or a subgroup, and is an overclaim if over a tenth of those do not "
+    "benefit. A trial gives up for futility, or because it finds no subspace."
+)
 _OVERVIEW_NOTE = "Monte Carlo standard errors are in brackets; summary.csv has every metric."
 
 IGNORING_FUTILITY = "success_ignoring_futility"
-NON_BINDING_NOTE = "With non-binding futility, the type I error is success ignoring futility."
+NON_BINDING_NOTE = (
+    "With non-binding futility, the one-sided type I error is success ignoring futility."
+)
 
 Rows = list[list[str]]
 
 
-def as_text(summary: pd.DataFrame, seed: int) -> str:
+def as_text(summary: pd.DataFrame, seed: int, designs: Mapping[str, Design]) -> str:
     """One pair in full, or several pairs by their headline metrics."""
     blocks = []
-    for title, rows in _tables(summary, seed):
-        lines = [*textwrap.wrap(printable(title), WIDTH), "", *align(rows)]
-        blocks.append("\n".join(lines))
-    return "\n\n".join(blocks + _notes(summary))
+    for section in _sections(summary, seed, designs):
+        blocks += [wrapped(section.title), "\n".join(align(section.table))]
+        blocks += map(wrapped, section.notes)
+    return "\n\n".join(filter(None, blocks))
 
 
-def as_html(summary: pd.DataFrame, seed: int) -> str:
-    *others, last = (sections.Section(title, table=rows) for title, rows in _tables(summary, seed))
-    return sections.as_html([*others, replace(last, notes=_notes(summary))])
+def wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False)
+
+
+def as_html(summary: pd.DataFrame, seed: int, designs: Mapping[str, Design]) -> str:
+    return sections.as_html(_sections(summary, seed, designs))
+
+
+def _sections(
+    summary: pd.DataFrame, seed: int, designs: Mapping[str, Design]
+) -> list[sections.Section]:
+    *others, last = _tables(summary, seed, designs)
+    return [*others, replace(last, notes=[*last.notes, *_notes(summary)])]
 
 
 def _is_one_pair(summary: pd.DataFrame) -> bool:
@@ -48,23 +74,29 @@ def _is_one_pair(summary: pd.DataFrame) -> bool:
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
-    notes = [] if _is_one_pair(summary) else [_OVERVIEW_NOTE]
+    notes = [] if _is_one_pair(summary) else [_OVERVIEW_NOTE, CLAIMS_NOTE]
     if (summary["metric"] == IGNORING_FUTILITY).any():
         notes.append(NON_BINDING_NOTE)
     return notes
 
 
-def _tables(summary: pd.DataFrame, seed: int) -> Iterator[tuple[str, Rows]]:
+def _tables(
+    summary: pd.DataFrame, seed: int, designs: Mapping[str, Design]
+) -> Iterator[sections.Section]:
     for design, rows in summary.groupby("design", sort=False):
         counts = rows.loc[rows["metric"] == "success", "trials"]
         trials = f"{counts.min():,}"
         if counts.max() > counts.min():
             trials += f" to {counts.max():,}"
+        notes = [guarantee(designs[design])]
         if _is_one_pair(summary):
             scenario = rows["scenario"].iloc[0]
-            yield f"Design {design}, scenario {scenario}: {trials} trials, seed {seed}", _full(rows)
+            title = f"Design {design}, scenario {scenario}: {trials} trials, seed {seed}"
+            yield sections.Section(title, table=_full(rows), notes=notes)
         else:
-            yield f"Design {design}: {trials} trials a scenario, seed {seed}", _overview(rows)
+            title = f"Design {design}: {trials} trials a scenario, seed {seed}"
+            yield sections.Section(title, table=_overview(rows))
+            yield sections.Section("", table=claims_table(designs[design], rows), notes=notes)
 
 
 def _full(summary: pd.DataFrame) -> Rows:
@@ -96,6 +128,16 @@ def _overview(summary: pd.DataFrame) -> Rows:
             # Five columns with their errors would not fit in 80 characters.
             cells.append(cell if metric == "accuracy" else f"{cell} ({_number(row.mcse, row)})")
         rows.append([str(scenario), *cells])
+    return rows
+
+
+def claims_table(design: Design, summary: pd.DataFrame) -> Rows:
+    """What one design's trials claim, and why they give up, from its rows of a summary."""
+    shown = list(_CLAIMS) if design.subspace is not None else ["overclaim", "stop:futility"]
+    rows = [["claims and stops", *(_CLAIMS[metric] for metric in shown)]]
+    for scenario, metrics in summary.groupby("scenario", sort=False):
+        by_name = {row.metric: row for row in metrics.itertuples()}
+        rows.append([str(scenario), *(_number(by_name[m].estimate, by_name[m]) for m in shown)])
     return rows
 
 

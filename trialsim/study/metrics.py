@@ -10,6 +10,7 @@ import numpy as np
 from trialsim.store.batches import Table
 from trialsim.study import intervals
 from trialsim.study.intervals import Estimate
+from trialsim.trial.scoring import FRESH_PATIENTS
 
 SUMMARY_COLUMNS = ("design", "scenario", "metric", *Estimate._fields)
 STOP_REASONS = ("efficacy", "futility", "no_subspace", "inconclusive", "screening_limit")
@@ -20,6 +21,10 @@ _KINDS = {
     "success": _PROPORTION,
     "success_ignoring_futility": _PROPORTION,
     "false_claim": _PROPORTION,
+    "claims_everyone": _PROPORTION,
+    "claims_subgroup": _PROPORTION,
+    "overclaim": _PROPORTION,
+    "enriched": _PROPORTION,
     "correct_markers": _PROPORTION,
     "generalized_power": _PROPORTION,
     "accuracy": _SHARE,
@@ -35,11 +40,16 @@ _KINDS = {
     "delta_bias": _SIGNED,
     "delta_rmse": _ROOT_MEAN,
     "delta_coverage": _PROPORTION,
+    "delta_bias_if_success": _SIGNED,
+    "delta_coverage_if_success": _PROPORTION,
     "estimate_bias": _SIGNED,
     "estimate_coverage": _PROPORTION,
+    "estimate_bias_if_success": _SIGNED,
+    "estimate_coverage_if_success": _PROPORTION,
 }
 AMOUNTS = tuple(name for name, kind in _KINDS.items() if kind == _AMOUNT)
-IN_OUTCOME_UNITS = ("delta_bias", "delta_rmse", "estimate_bias")
+IN_OUTCOME_UNITS = tuple(name for name, kind in _KINDS.items() if kind in (_SIGNED, _ROOT_MEAN))
+CLAIMS = ("enriched", "claims_everyone", "claims_subgroup", "overclaim")
 
 
 @dataclass
@@ -96,6 +106,7 @@ def operating_characteristics(chunks: Iterable[Table], looks: int) -> dict[str, 
 
 def _per_trial(trials: Table) -> Table:
     """Each trial's contribution to each metric, NaN where it has none."""
+    trials = with_claims(trials)
     found = {
         name: trials[name] for name in trials if name in _KINDS or name.startswith("selected:")
     }
@@ -105,7 +116,33 @@ def _per_trial(trials: Table) -> Table:
             error = found[f"{name}_bias"] = trials[column] - truth
             covered = (trials[f"{name}_lower"] <= truth) & (truth <= trials[f"{name}_upper"])
             found[f"{name}_coverage"] = np.where(np.isnan(error), np.nan, covered)
+            for metric in (f"{name}_bias", f"{name}_coverage"):
+                found[f"{metric}_if_success"] = np.where(trials["success"], found[metric], np.nan)
     return found | {"delta_rmse": found["delta_bias"] ** 2}
+
+
+def with_claims(trials: Table) -> Table:
+    """The trials with the columns of `CLAIMS`, which older folders hold only by implication."""
+    if "overclaim" in trials or "accuracy" not in trials:
+        return trials
+    success, sensitivity, specificity = (
+        trials[name] for name in ("success", "sensitivity", "specificity")
+    )
+    everyone = ~(sensitivity < 1) & ~(specificity > 0)
+    # Accuracy is the mean of the other two, weighted by the share who benefit.
+    gap = sensitivity - specificity
+    share = (trials["accuracy"] - specificity) / np.where(gap == 0, np.nan, gap)
+    share = np.select([np.isnan(sensitivity), np.isnan(specificity)], [0.0, 1.0], share)
+    benefiting = np.rint(share * FRESH_PATIENTS)
+    rightly_in = np.rint(np.nan_to_num(sensitivity) * benefiting)
+    wrongly_in = np.rint((1 - np.nan_to_num(specificity)) * (FRESH_PATIENTS - benefiting))
+    too_wide = np.where(np.isnan(share), np.nan, 10 * wrongly_in > rightly_in + wrongly_in)
+    return trials | {
+        "enriched": trials["screen_failures"] > 0,
+        "claims_everyone": success & everyone,
+        "claims_subgroup": success & ~everyone,
+        "overclaim": np.where(success & (specificity < 1), too_wide, 0.0),
+    }
 
 
 def _stop_rates(stops: Counter[tuple[int, str]], looks: int) -> dict[str, Estimate]:

@@ -81,14 +81,14 @@ class Results:
         return self._table("profile", design, scenario, columns)
 
     def __str__(self) -> str:
-        return display.as_text(self._summary, self.seed)
+        return display.as_text(self._summary, self.seed, self.designs)
 
     def __repr__(self) -> str:
         trials = sum(self.pairs.values())
         return f"<Results of {trials:,} trials in {len(self._pairs)} pair(s), at {self.path}>"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._summary, self.seed)
+        return display.as_html(self._summary, self.seed, self.designs)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -141,7 +141,23 @@ def load_results(path: PathLike) -> Results:
     if unfinished:
         message = f"{folder}: {unfinished}. Until then these are the results from before it"
         warn(message)
-    return Results(folder, manifest)
+    results = Results(folder, manifest)
+    for name, design in results.designs.items():
+        if caveat := futility_caveat(design, manifest.numerics):
+            warn(f"{folder}: design '{name}': {caveat}")
+    return results
+
+
+def futility_caveat(design: Design, numerics: int) -> str | None:
+    """Numerics 1 never overruled the stop for too small a subspace."""
+    non_binding = design.futility is not None and not design.futility.binding
+    if numerics < 2 and non_binding and design.subspace is not None and len(design.looks) > 1:
+        return (
+            "Its trials were simulated when too small a subspace was a binding stop, so the "
+            "one-sided type I error that ignores futility holds only if that stop is followed. "
+            "To overrule it too, run them again in a new folder."
+        )
+    return None
 
 
 def matching_pairs(

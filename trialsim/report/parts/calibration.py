@@ -14,6 +14,13 @@ from trialsim.tuning.calibrate import Calibration
 
 def calibration_part(subject: Subject) -> Blocks:
     yield Heading("Calibration")
+    if subject.design.efficacy.test:
+        yield Paragraph(
+            f"None is needed, and nothing was tuned. {subject.guarantee} The simulated nulls below "
+            "check that this trial is large enough. The proof also assumes that neither missing "
+            "outcomes nor censoring depend on the outcome itself."
+        )
+        return
     if (calibration := subject.calibration) is None:
         yield from _missing(subject)
         return
@@ -24,7 +31,7 @@ def calibration_part(subject: Subject) -> Blocks:
     yield from map(Notice, calibration.notes)
     if len(calibration.confirmation):
         yield _confirmation(calibration)
-    caption = f"The type I error against {calibration.parameter}, in the tuning trials."
+    caption = f"The one-sided type I error against {calibration.parameter}, in the tuning trials."
     yield from pictures(caption, [calibration.figure()])
 
 
@@ -40,7 +47,7 @@ def _confirmation(calibration: Calibration) -> Table:
     header = ["Null scenario", "Attempt", "Successes", "Type I error", "Upper 95% bound"]
     header += ["Attempt's bound (level)", "Passed"]
     note = f"{IN_BRACKETS} Bounds are one-sided and exact. Every attempt is shown."
-    return Table("Confirmation on fresh trials.", header, rows, note)
+    return Table("Confirmation of the one-sided type I error on fresh trials.", header, rows, note)
 
 
 def _missing(subject: Subject) -> Blocks:
@@ -59,5 +66,5 @@ def _missing(subject: Subject) -> Blocks:
         null = null_scenario(design, next(iter(subject.scenarios.values())), null_margin(design))
         nulls = [spec_files.suggested_file(null)]
         listings = [spec_files.spec_listing(null, nulls[0])]
-    cause = "a calibration of this design's type I error (set --target to the protocol's)"
+    cause = "a calibration of this design's one-sided type I error (set --target to the protocol's)"
     yield from missing(cause, "\n".join(calibrating_commands(subject, nulls)), *listings)

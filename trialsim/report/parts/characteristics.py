@@ -1,12 +1,10 @@
-"""The main design's operating characteristics, and the bias and coverage of its estimate."""
-
-import numpy as np
+"""The main design's operating characteristics."""
 
 from trialsim.present.look import STOP_NAMES
-from trialsim.present.wording import fixed
+from trialsim.present.wording import exact, fixed
 from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
-from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.document import Heading, Notice, Table
 from trialsim.report.figures import (
     power_figures,
     size_figures,
@@ -21,7 +19,6 @@ from trialsim.report.parts.common import (
     missing,
     missing_runs,
     pictures,
-    ratio_of,
 )
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
@@ -45,6 +42,8 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield from _power(runs, design.name)
     caption = "The chance of success in each scenario, with exact 95% intervals."
     yield from pictures(caption, power_figures(runs, [design.name]))
+    yield Heading("What a success claims", 2)
+    yield _claims(runs, design)
     yield Heading("Size and stopping", 2)
     yield from _size(runs, design)
     yield from _stopping(runs, design)
@@ -74,7 +73,8 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
     non_binding = runs.success_metric(design.name, nulls[0]) != "success"
     if non_binding:
         header.append("If futility is followed")
-        note += " The type I error ignores the non-binding futility rule."
+        note += " The type I error ignores the non-binding stops for futility"
+        note += "." if design.subspace is None else " and for too small a subspace."
     rows = []
     for name in nulls:
         found = runs.success(design.name, name)
@@ -88,7 +88,7 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
         if non_binding:
             row.append(with_error("success", runs.estimate(design.name, name, "success")))
         rows.append(row)
-    yield Table("Type I error.", header, rows, note)
+    yield Table("One-sided type I error.", header, rows, note)
 
 
 def _power(runs: Runs, design: str) -> Blocks:
@@ -110,6 +110,23 @@ def _power(runs: Runs, design: str) -> Blocks:
         "is not above the efficacy margin."
     )
     yield Table("Power.", header, rows, note)
+
+
+def _claims(runs: Runs, design: Design) -> Table:
+    columns = {"success": "Success"}
+    claimed, margin = "the whole population", 0.0
+    if design.subspace is not None:
+        columns |= {"claims_everyone": "Claims everyone", "claims_subgroup": "Claims a subgroup"}
+        claimed, margin = "its final subspace", design.rules(len(design.looks) - 1).subspace_margin
+    columns["overclaim"] = "Overclaim"
+    note = (
+        f"Each is a share of all trials. A success claims {claimed}. It is an overclaim if more "
+        f"than a tenth of those patients have a true benefit that is not above {exact(margin)}."
+    )
+    if design.enrichment.rule != "none":
+        columns["enriched"] = "Enriched"
+        note += " A trial is enriched if its narrowed eligibility turned a candidate away."
+    return metric_table(runs, design.name, "The population that is claimed.", columns, note)
 
 
 def _size(runs: Runs, design: Design) -> Blocks:
@@ -167,39 +184,3 @@ def _finding(runs: Runs, design: Design) -> Blocks:
         "the share of such patients who benefit."
     )
     yield from pictures(caption, subspace_figures(runs, [design.name]))
-
-
-def estimation_part(subject: Subject) -> Blocks:
-    yield Heading("Bias and coverage")
-    if (runs := subject.runs) is None:
-        yield from missing_runs(subject)
-        return
-    design, outcome = subject.design, subject.design.outcome
-    group, causes = "the whole population", "stopped early on a favourable estimate"
-    if design.subspace is not None:
-        group = "that trial's own final subspace"
-        causes = "chose its subspace, or stopped, on the data that also estimate Delta"
-    yield Paragraph(
-        "The estimate is the posterior mean of Delta at the last look held, and its target is the "
-        f"true mean benefit in {group}. A trial that {causes} tends to overstate the benefit, and "
-        "the prior pulls the estimate towards 0. A positive bias overstates the benefit. Coverage "
-        "is the share of 95% credible intervals that hold the target."
-    )
-    ratio = outcome.family.ratio
-    name = outcome.family.words.effect if ratio else "Delta"
-    rows = []
-    for scenario in subject.scenarios:
-        found = runs.metrics(design.name, scenario)
-        pairs = runs.columns(design.name, scenario, ["true_delta", "delta_mean"]).dropna()
-        means = pairs.mean().to_numpy(np.float64)
-        row = [runs.label([design.name], scenario), f"{len(pairs):,}"]
-        places = decimals("delta_bias", found["delta_bias"])
-        row += [ratio_of(outcome, mean) if ratio else fixed(mean, places) for mean in means]
-        row += [with_error(m, found[m]) for m in ("delta_bias", "delta_rmse", "delta_coverage")]
-        rows.append(row)
-    header = ["Scenario", "Trials", f"True {name}", f"Estimated {name}", "Bias", "RMSE", "Coverage"]
-    note = f"{IN_BRACKETS} RMSE is the root mean squared error. Only trials that end with an "
-    note += "estimate count: one whose subspace is too small has none."
-    if ratio:
-        note += f" Each {name} is a geometric mean over trials; bias and RMSE are those of Delta."
-    yield Table("The final estimate of Delta.", header, rows, note)

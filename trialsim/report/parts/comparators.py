@@ -34,7 +34,7 @@ def comparators_part(subject: Subject) -> Blocks:
 
 
 def prior_part(subject: Subject) -> Blocks:
-    if not subject.design.analysis.reads("prior"):
+    if not subject.design.analysis.reads("prior") or subject.design.fits_nothing:
         return
     yield Heading("Sensitivity to the prior")
     if subject.prior_variants:
@@ -89,13 +89,14 @@ def _worst_errors(runs: Runs, designs: Sequence[str]) -> Table:
                 [title, null, with_error("success", found), interval_text("success", found)]
             )
     header = ["Design", "Worst null", "Type I error", "95% interval"]
-    return Table("Each design's highest type I error.", header, rows, IN_BRACKETS, 2)
+    return Table("Each design's highest one-sided type I error.", header, rows, IN_BRACKETS, 2)
 
 
 def _difference_table(runs: Runs, other: str, main: str) -> Table:
     scenarios = runs.scenarios_of(main, other)
     gaps = {name: differences(runs, other, main, name) for name in scenarios}
-    columns = {"generalized_power": "Generalised power", "sample_size": "Randomised"}
+    columns = {"generalized_power": "Generalised power", "overclaim": "Overclaim"}
+    columns["sample_size"] = "Randomised"
     if "duration" in gaps[scenarios[0]]:
         columns["duration"] = "Duration"
     else:
@@ -107,8 +108,8 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
         row.append(interval_text("success", success, signed=True))
         cells = {metric: with_error(metric, found[metric], signed=True) for metric in columns}
         if runs.is_null(main, name) and runs.is_null(other, name):
-            cells["generalized_power"] = ABSENT
+            cells["generalized_power"] = cells["overclaim"] = ABSENT
         rows.append([*row, *cells.values()])
     header = ["Scenario", "Success", "95% interval", *columns.values()]
-    note = f"{IN_BRACKETS} Success is the type I error under a null, and the power otherwise."
+    note = f"{IN_BRACKETS} Success is the one-sided type I error under a null, and else the power."
     return Table(f"Paired differences: {other} minus the main design.", header, rows, note)

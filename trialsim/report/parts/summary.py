@@ -22,7 +22,8 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
         kind = "It seeks the patients who benefit, and tests the treatment in them"
     findings = [
         f"The design {design.name} has {design.outcome.family.noun} and "
-        f"{counted(len(design.looks), 'look')}. {kind}."
+        f"{counted(len(design.looks), 'look')}. {kind}.",
+        subject.guarantee,
     ]
     if subject.search:
         findings.append(search_finding(subject.search))
@@ -33,9 +34,12 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
     yield Heading("Summary")
     yield Bullets(findings)
     if excess := _nulls_over_target(subject):
+        level, why = "calibration's target", "A calibration holds only for the nulls that it used."
+        if design.efficacy.test:
+            level, why = "test's alpha", "The trial may be too small for the test's proof."
         yield Notice(
-            f"Under {listed(excess)}, the simulated type I error is above the calibration's target "
-            "by more than Monte Carlo error. A calibration holds only for the nulls that it used."
+            f"Under {listed(excess)}, the simulated one-sided type I error is above the {level} "
+            f"by more than Monte Carlo error. {why}"
         )
     if incomplete:
         parts = "; ".join(incomplete)
@@ -51,9 +55,10 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
 
 def _nulls_over_target(subject: Subject) -> list[str]:
     runs, calibration, design = subject.runs, subject.calibration, subject.design.name
-    if runs is None or calibration is None or not calibration.met:
+    level = calibration.target if calibration and calibration.met else subject.design.efficacy.alpha
+    if runs is None or level is None:
         return []
-    return [n for n in runs.nulls(design) if runs.success(design, n).lower > calibration.target]
+    return [name for name in runs.nulls(design) if runs.success(design, name).lower > level]
 
 
 def _findings(runs: Runs, design: str) -> Iterator[str]:
@@ -66,15 +71,24 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
         found = runs.success(design, worst)
         which = f"Over {len(nulls)} nulls, the highest" if len(nulls) > 1 else "The"
         yield (
-            f"{which} simulated type I error is {fixed(found.estimate, decimals('success', found))}"
-            f", under {worst} (one-sided 95% upper bound {upper_bound(found)}; "
-            f"{counted(found.trials, 'trial')})."
+            f"{which} simulated one-sided type I error is "
+            f"{fixed(found.estimate, decimals('success', found))}, under {worst} (one-sided 95% "
+            f"upper bound {upper_bound(found)}; {counted(found.trials, 'trial')})."
         )
+        stops = [f"for futility is {extent('stop:futility', nulls)}"]
+        if runs.designs[design].subspace is not None:
+            stops.append(f"for too small a subspace {extent('stop:no_subspace', nulls)}")
+        if len(runs.designs[design].looks) > 1:
+            yield f"Under a null, the chance of ending {', and '.join(stops)}."
     if others := [name for name in scenarios if name not in nulls]:
         yield (
             f"In the {counted(len(others), 'non-null scenario')}, power is "
             f"{extent('success', others)}. Generalised power, which also asks for the right "
             f"markers, is {extent('generalized_power', others)}."
+        )
+        yield (
+            "In those scenarios, the chance of a success that claims a population of which more "
+            f"than a tenth does not benefit is {extent('overclaim', others)}."
         )
     yield f"The mean number of patients randomised is {extent('sample_size', scenarios)}."
     if "duration" in runs.metrics(design, scenarios[0]):
