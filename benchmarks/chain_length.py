@@ -4,7 +4,8 @@
 
 The longer chain has 20 times the iterations of the last fit at that look. Both fits' numbers are
 then held against each efficacy threshold. A cell has the wrong stops for efficacy, the wrong
-failures to stop, and the share of looks whose decision differs in any way.
+failures to stop, and the share of looks whose decision differs in any way. The row `nearby`
+is less noisy: it averages over thresholds whose normal scores are within 0.25 of that one's.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from functools import cache
 from common import shipped_design, shipped_scenario  # isort: split
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from trialsim.spec import Design, Scenario, with_values
 from trialsim.study.intervals import proportion
@@ -22,7 +24,8 @@ from trialsim.trial import Simulator
 from trialsim.trial.decision import Decider
 
 LONGER = 20
-THRESHOLDS = (0.9, 0.975, 0.9997, 0.99997)
+THRESHOLDS = (0.9, 0.975, 0.9997, 0.99997, 0.999999)
+NEARBY = 0.25
 
 # Each design's scenarios, and the trials of each.
 CASES = {
@@ -44,17 +47,27 @@ class Looks:
         for name, rows in vars(other).items():
             getattr(self, name).extend(rows)
 
-    def cell(self, threshold: float) -> str:
+    def counts(self, threshold: float) -> tuple[int, int, int]:
         stops = np.array(self.efficacy) > threshold
         used, longer = np.where(stops, "efficacy", self.otherwise).T
-        share = proportion(int((used != longer).sum()), len(used))
-        wrong = (stops[:, 0] & ~stops[:, 1]).sum(), (stops[:, 1] & ~stops[:, 0]).sum()
-        return f"{wrong[0]} {wrong[1]} {share.estimate:.1%} ({share.lower:.1%}-{share.upper:.1%})"
+        early, late = stops[:, 0] & ~stops[:, 1], stops[:, 1] & ~stops[:, 0]
+        return int(early.sum()), int(late.sum()), int((used != longer).sum())
+
+    def cell(self, threshold: float) -> str:
+        early, late, differ = self.counts(threshold)
+        share = proportion(differ, len(self.lengths))
+        return f"{early} {late} {share.estimate:.1%} ({share.lower:.1%}-{share.upper:.1%})"
+
+    def nearby(self, threshold: float) -> str:
+        around = ndtr(ndtri(threshold) + np.linspace(-NEARBY, NEARBY, 51))
+        early, late, differ = np.mean([self.counts(each) for each in around], axis=0)
+        return f"{early:.1f} {late:.1f} {differ / len(self.lengths):.1%}"
 
     def show(self, name: str) -> None:
         lengths = np.array(self.lengths)
         refitted = f"{np.mean(lengths > 1):.0%} {np.mean(lengths > 6):.0%}"
         show_row(name, len(lengths), refitted, *map(self.cell, THRESHOLDS))
+        show_row("  nearby", "", "", *map(self.nearby, THRESHOLDS))
 
 
 def show_row(name: str, looks: object, refitted: str, *cells: object) -> None:
