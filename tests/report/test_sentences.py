@@ -51,7 +51,7 @@ CASES = [
         ["At look 1, the trial stops for futility", "below 0.1 is above 0.8.", "non-binding"],
         ["0.6"],
     ),
-    ({"futility": None}, ["no stop for futility"], ["binding"]),
+    ({"futility": None}, ["no stop for futility but that for too small a subspace"], ["Delta <"]),
     (THREE, ["may be wider", "weight the patients", "more than 10,000 candidates"], []),
     (
         THREE | {"enrichment": {"rule": "nested", "weights": False, "max_screened": 900}},

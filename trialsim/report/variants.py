@@ -80,18 +80,24 @@ def simpler_design(design: Design, taken: Collection[str]) -> Design | None:
             "subspace": None,
             "enrichment.rule": "none",
         }
+        if design.efficacy.test:
+            values["efficacy.test"] = "stagewise"
+            if design.analysis.method == "closed-test":
+                values["analysis"] = {}
+        if design.futility and design.futility.probability is None:
+            values["futility"] = None
         if design.randomisation.strata:
             values |= {"randomisation.method": "block", "randomisation.strata": []}
     elif len(design.looks) > 1:
         final = design.rules(len(design.looks) - 1)
+        efficacy: dict[str, Any] = {"probability": final.efficacy_probability}
+        if design.efficacy.test:
+            efficacy = {"test": "stagewise", "alpha": design.efficacy.alpha}
         values = {
             "name": _renamed(design.name, "one-look", taken),
             "description": "The same trial with no interim look.",
             "looks": design.looks[-1:],
-            "efficacy": {
-                "probability": final.efficacy_probability,
-                "margin": final.efficacy_margin,
-            },
+            "efficacy": efficacy | {"margin": final.efficacy_margin},
             "futility": None,
         }
     else:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from trialsim.present.wording import ABSENT, counted, exact, listed, look_names, with_article
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
+from trialsim.report.parts.testing import boundaries_table, describe_test
 from trialsim.report.subject import Subject
 from trialsim.rules.choice import PRICE
 from trialsim.rules.short import cut_in_words
@@ -29,10 +30,11 @@ def describe_design(design: Design) -> Blocks:
     yield Heading("Looks and decisions", 2)
     looks = len(design.schedule)
     interims = f"{counted(looks - 1, 'interim look')} and a final look"
+    analysed = "the arms are compared in" if design.fits_nothing else "the model is fitted to"
     yield Paragraph(
         f"The trial has {interims if looks > 1 else 'one look, with no interim analysis'}. At a "
-        "look, the model is fitted to every patient whose outcome is known, and these steps are "
-        "taken in order."
+        f"look, {analysed} every patient whose outcome is known, and these steps are taken in "
+        "order."
     )
     yield Bullets(list(_steps(design)))
     if design.accrual:
@@ -43,6 +45,10 @@ def describe_design(design: Design) -> Blocks:
         )
     yield Paragraph(" ".join(_enrichment(design)))
     yield _schedule(design)
+    if design.efficacy.test:
+        yield Heading("The test", 2)
+        yield from describe_test(design)
+        yield boundaries_table(design)
 
 
 def _outcome(design: Design) -> Iterator[str]:
@@ -136,11 +142,23 @@ def _numbered(design: Design) -> Numbered:
 
 
 def _tests_efficacy(rules: LookRules) -> bool:
-    return rules.stop and rules.efficacy_probability < 1
+    return rules.tests or (rules.stop and rules.efficacy_probability < 1)
 
 
 def _tests_futility(rules: LookRules) -> bool:
     return rules.stop and not rules.final and (rules.futility_probability or 1) < 1
+
+
+def _gives_up_without_subspace(rules: LookRules) -> bool:
+    return rules.stop and not rules.final and rules.alpha is not None
+
+
+def _binding(design: Design) -> str:
+    if design.futility and not design.futility.binding:
+        return "non-binding: the one-sided type I error is computed as if it were ignored"
+    if design.efficacy.test:
+        return "followed in every simulated trial, though the test's proof does not count on that"
+    return "binding: the one-sided type I error counts on its being followed"
 
 
 def _by_look(looks: Numbered, text: Callable[[LookRules], str]) -> str:
@@ -186,7 +204,14 @@ def _steps(design: Design) -> Iterator[str]:
             f"population is not above {threshold(stopping, 'min_prevalence')}."
         )
         yield "Delta is the mean benefit of the analysed patients in the subspace."
-    if testing := [look for look in looks if _tests_efficacy(look[1])]:
+    testing = [look for look in looks if _tests_efficacy(look[1])]
+    if design.efficacy.test:
+        yield (
+            f"{_at(design, testing)} trial stops for efficacy if the z of its one-sided test for a "
+            f"benefit above {margin(testing, 'efficacy_margin')} is above the look's boundary. "
+            "This is a success."
+        )
+    elif testing:
         yield (
             f"{_at(design, testing)} trial stops for efficacy if the posterior probability that "
             f"Delta exceeds {margin(testing, 'efficacy_margin')} is above "
@@ -194,14 +219,20 @@ def _steps(design: Design) -> Iterator[str]:
         )
     else:
         yield "The trial never stops for efficacy."
-    if design.futility and (testing := [look for look in looks if _tests_futility(look[1])]):
-        binding = "binding: the type I error counts on its being followed"
-        if not design.futility.binding:
-            binding = "non-binding: the type I error is computed as if it were ignored"
+    other = any(_gives_up_without_subspace(rules) for _, rules in looks)
+    if testing := [look for look in looks if _tests_futility(look[1])]:
+        chance = "probability" if design.fits_nothing else "posterior probability"
         yield (
-            f"{_at(design, testing)} trial stops for futility if the posterior probability that "
+            f"{_at(design, testing)} trial stops for futility if the {chance} that "
             f"Delta is below {margin(testing, 'futility_margin')} is above "
-            f"{threshold(testing, 'futility_probability')}. This rule is {binding}."
+            f"{threshold(testing, 'futility_probability')}. This rule is {_binding(design)}."
+            + " So is the stop for too small a subspace."
+            * other
+        )
+    elif other:
+        yield (
+            "The trial has no stop for futility but that for too small a subspace, which is "
+            f"{_binding(design)}."
         )
     else:
         yield "The trial has no stop for futility."
@@ -229,6 +260,8 @@ def _enrichment(design: Design) -> Iterator[str]:
     else:
         widening = ", which may be wider than the one before" if len(enriching) > 1 else ""
         yield f"Only those inside that look's subspace are enrolled{widening}."
+    if design.first_counted:
+        yield f"The subspace is then fixed: looks after look {design.first_counted} test that one."
     if fixed := [number for number, rules in interims if not rules.enrich]:
         yield f"Eligibility does not change at {look_names(fixed)}."
     if any(rules.enrich and not rules.stop for _, rules in interims):
@@ -286,13 +319,19 @@ def _schedule(design: Design) -> Table:
         if design.subspace is not None:
             row["Subspace"] = f"P(benefit > {exact(rules.subspace_margin)}) > {_certainty(rules)}"
             row["Subspace"] += ", as a short rule" * (design.subspace.form == "rule")
-        row["Efficacy"] = row["Futility"] = ABSENT
-        if _tests_efficacy(rules):
+        row["Efficacy"] = ABSENT
+        if rules.tests:
+            row["Efficacy"] = "z > boundary"
+        elif _tests_efficacy(rules):
             margin, least = exact(rules.efficacy_margin), exact(rules.efficacy_probability)
             row["Efficacy"] = f"P(Delta > {margin}) > {least}"
+        stops = []
+        if _gives_up_without_subspace(rules):
+            stops.append(f"subspace's share not above {exact(rules.min_prevalence)}")
         if _tests_futility(rules):
             margin, least = exact(rules.futility_margin), exact(rules.futility_probability or 1)
-            row["Futility"] = f"P(Delta < {margin}) > {least}"
+            stops.append(f"P(Delta < {margin}) > {least}")
+        row["Futility"] = ", or ".join(stops) or ABSENT
         if design.subspace is not None:
             row["Enrich"] = ABSENT if rules.final else "yes" if rules.enrich else "no"
         rows.append(row)

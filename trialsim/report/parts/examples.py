@@ -4,8 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from trialsim.present.look import criteria_of, decision_words
-from trialsim.present.wording import ABSENT, listed, rounded, with_limits
+from trialsim.methods.base import TEST_COLUMNS
+from trialsim.present.look import (
+    criteria_of,
+    decision_words,
+    estimate_name,
+    estimate_text,
+    p_value_text,
+)
+from trialsim.present.wording import ABSENT, fixed, listed, rounded, with_limits
 from trialsim.report.commands import allowing, command, results_folder
 from trialsim.report.document import Code, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
@@ -40,8 +47,8 @@ def examples_part(subject: Subject) -> Blocks:
         "The examples are chosen by a rule, not by eye. From the first scenario in which the "
         "effect varies and someone benefits (or else the first in which anyone does) come the "
         "lowest-numbered trial that succeeds at the first look, the lowest that succeeds later, "
-        "and the lowest that does not succeed. From the null with the highest type I error comes "
-        "its first trial. A kind that never occurred is left out."
+        "and the lowest that does not succeed. From the null with the highest one-sided type I "
+        "error comes its first trial. A kind that never occurred is left out."
     )
     chosen = list(choose_examples(runs, design.name))
     for scenario, trial, kind in chosen:
@@ -76,6 +83,7 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     stored = runs.metrics(design.name, scenario)
     names = [*_LOOK_COLUMNS, *(f"pip:{name}:trt" for name in _selectable(design))]
     names += ["time"] * ("duration" in stored) + ["events"] * ("events" in stored)
+    names += TEST_COLUMNS * bool(design.efficacy.test)
     looks = runs.results.looks(design.name, scenario, names)
     held = looks[looks["trial"] == trial].to_dict("records")
     end = runs.columns(design.name, scenario, ["stop_reason", "true_delta"]).loc[trial]
@@ -128,6 +136,10 @@ def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"{name} (95% interval)", text if estimated else ABSENT
     for criterion in criteria_of(rules, look):
         yield criterion.title, criterion.shown
+        if criterion.key == "z":
+            yield "Boundary", fixed(criterion.threshold, 4) if criterion.in_force else ABSENT
+            yield "One-sided p-value", p_value_text(look["p_value"])
+            yield f"Test's {estimate_name(outcome)} (interval)", estimate_text(look)
     yield "Decision", decision_words(look["decision"])
 
 

@@ -34,7 +34,7 @@ def scenarios_part(subject: Subject) -> Blocks:
         f"A scenario is one possible truth. The design was simulated under "
         f"{counted(len(scenarios), 'scenario')}, with {counted(len(nulls), 'null')}. In a null no "
         f"patient's true benefit exceeds {margin_text(outcome, null_margin(design))}, so any "
-        f"success is a type I error.{_exceptions(subject, nulls)}"
+        f"success is a one-sided type I error.{_exceptions(subject, nulls)}"
     )
     drawn = outcome.as_drawn.family
     scale = f" (log {drawn.words.effect})" if drawn.ratio else ""

@@ -1,0 +1,68 @@
+"""A design's test in plain sentences, and its planned boundaries."""
+
+import math
+from itertools import accumulate
+
+from scipy.special import ndtr
+
+from trialsim.methods.boundaries import alpha_due, planned_boundaries
+from trialsim.present.wording import ABSENT, exact, fixed, rounded
+from trialsim.report.document import Paragraph, Table
+from trialsim.report.parts.common import Blocks
+from trialsim.spec import Design
+from trialsim.trial.weighted_test import COHORT
+
+_WEIGHTS = {
+    "learned": "A patient's weight is large if that fit suggests that they benefit.",
+    "stagewise": "Every patient has the same weight.",
+    "fresh": "Only patients enrolled after the subspace was fixed count, with equal weights.",
+}
+_SPENDING = {
+    "obrien-fleming": "by Lan and DeMets's function of the O'Brien-Fleming type",
+    "pocock": "by Lan and DeMets's function of the Pocock type",
+    "none": "all at the final look",
+}
+
+
+def describe_test(design: Design) -> Blocks:
+    efficacy = design.efficacy
+    assert efficacy.test is not None and efficacy.alpha is not None
+    if design.fits_nothing:
+        name = "log-rank test" if design.outcome.family.censored else "score test"
+        yield Paragraph(f"The test is the ordinary {name} between the two arms.")
+    else:
+        yield Paragraph(
+            f"The {efficacy.test} test takes the patients in order of entry, in cohorts of about "
+            f"{COHORT}. The model, fitted to earlier cohorts only, predicts each one's outcome. "
+            f"{_WEIGHTS[efficacy.test]} The statistic z compares the arms' weighted departures "
+            "from those predictions. No weight or prediction depends on the patient's own arm or "
+            "outcome, so randomisation centres z on 0 under the null, whatever the model, its "
+            "prior or the enrichment."
+        )
+    how = _SPENDING[efficacy.spending] if isinstance(efficacy.spending, str) else "as listed below"
+    yield Paragraph(
+        f"A one-sided alpha of {exact(efficacy.alpha)} is spent {how}. The p-value is one-sided "
+        "too, and allows for the earlier looks."
+    )
+
+
+def boundaries_table(design: Design) -> Table:
+    looks = range(len(design.looks))
+    fractions = design.planned_fractions or [math.nan] * len(looks)
+    boundaries = planned_boundaries(design) or [math.nan] * len(looks)
+    due = [alpha_due(design, look, fractions[look]) for look in looks]
+    # A look that spends nothing leaves the total as it was.
+    spent = accumulate(due, lambda before, now: now or before)
+    rows = []
+    for look, fraction, alpha, boundary in zip(looks, fractions, spent, boundaries, strict=True):
+        limits = [fixed(boundary, 4), rounded(float(ndtr(-boundary)))]
+        limits = limits if math.isfinite(boundary) else [ABSENT, ABSENT]
+        rows.append([str(look + 1), fixed(fraction, 3), rounded(alpha), *limits])
+    header = ["Look", "Information", "Alpha spent so far", "Boundary for z", "Nominal level"]
+    note = (
+        "Alpha and the nominal levels are one-sided. Information is the share of that planned for "
+        "the final look. A trial works out its own boundaries from the information that it "
+        "reaches, so they may differ from these. A dash marks a look with no test"
+    )
+    note += "." if design.planned_fractions else ", or a value that the schedule does not fix."
+    return Table("Planned boundaries.", header, rows, note)
