@@ -22,6 +22,8 @@ _FIXED = (
     "markers.binary",
     "markers.derived",
     "analysis.method",
+    "analysis.populations",
+    "analysis.intersection",
 )
 
 
@@ -105,7 +107,8 @@ def under_design(region: Region, made_under: Design, design: Design) -> Region:
         levels, names = design.markers.categorical, design.markers.names
         new = {at: range(count, len(levels[names[at]])) for at, count in known.items()}
         return RuleRegion(region.rule.admitting(new), _Widened(region.exact, known))
-    return _Widened(region, known) if known else region
+    # A region in the protocol's own words already says what becomes of a new level.
+    return _Widened(region, known) if known and not region.lines else region
 
 
 class _Widened(Region):

@@ -78,6 +78,11 @@ class Region(ABC):
         """Everyone's answer, if it is known to be the same. It only saves work."""
         return None
 
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """The region in its own exact words, if it has any. Meeting one line is enough."""
+        return ()
+
     def bounded(self, unknown: Collection[int], favourable: bool) -> "Region":
         """For patients who lack some markers: those who may be inside, or who surely are."""
         return Everyone(favourable) if set(unknown) & set(self.markers) else self
@@ -212,6 +217,7 @@ class Tested:
     estimand_weights: np.ndarray  # of each patient's benefit, in the mean that is estimated
     # If the test settles the subspace itself: its one region, or no region for everyone.
     claim: tuple[Region, ...] | None
+    selected: tuple[str, ...] | None = None  # if it settles the selected markers too
     ledger: Ledger
     columns: Mapping[str, float] = field(default_factory=dict)  # among its method's own
 

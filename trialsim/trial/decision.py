@@ -37,7 +37,8 @@ class Decision:
 
     @property
     def selected(self) -> tuple[str, ...]:
-        return self.evidence.selected
+        settled = self.tested and self.tested.selected
+        return self.evidence.selected if settled is None else settled
 
     @property
     def inclusion(self) -> Mapping[str, float]:

@@ -55,6 +55,7 @@ class Scorer:
             anyone = self._scenario.draw_markers(np.random.default_rng(0), FRESH_PATIENTS)
             self._flat_benefit = self._benefit(anyone, FRESH_PATIENTS)
         self.blank_look = self._blank_look_row()
+        self._rejections = [name for name in self.blank_look if name.startswith("rejected:")]
 
     def fresh_patients(self, trial: Trial, profiled: bool) -> FreshPatients:
         population, n = self._simulator.population, FRESH_PATIENTS
@@ -125,7 +126,7 @@ class Scorer:
     def trial_row(self, trial: Trial, fresh: FreshPatients, last_look: Row) -> Row:
         end = trial.end
         decision = trial.looks[-1].decision if trial.looks else None
-        selected = () if decision is None else decision.evidence.selected
+        selected = () if decision is None else decision.selected
         found = {marker for name in selected for marker in self._inputs[name]}
         correct = decision is not None and found == self._effect_markers
         success = trial.stop_reason == "efficacy"
@@ -160,6 +161,7 @@ class Scorer:
         if self._first_rules.test:
             row.update({name: last_look[name] for name in TEST_COLUMNS[3:]})
             row["true_estimate"] = self._estimand(trial)
+        row.update({name: last_look[name] == 1 for name in self._rejections})
         for name in self._inputs:
             row[f"selected:{name}"] = name in selected
         if end.time is not None:
