@@ -126,6 +126,15 @@ class Endpoint(ABC):
     def draw_luck(self, rng: np.random.Generator, columns: Columns, n: int) -> np.ndarray:
         """The random part of n patients' outcomes: a row for control and a row for treatment."""
 
+    def draw_dropout(self, rng: np.random.Generator, columns: Columns, n: int) -> np.ndarray:
+        """Exponential times of loss, a row for each arm, that pass 1 with the chance of staying."""
+        draw, times = np.log1p(-rng.random(n)), np.full((2, n), np.inf)
+        for arm in (0, 1):
+            chance = self._scenario.dropout_at(columns, bool(arm), n)
+            with np.errstate(divide="ignore"):
+                np.divide(draw, np.log1p(-chance), out=times[arm], where=chance > 0)
+        return times
+
     @abstractmethod
     def outcomes(
         self,
@@ -134,7 +143,7 @@ class Endpoint(ABC):
         treated: np.ndarray,
         dropout_draw: np.ndarray | None,
     ) -> Outcomes:
-        """The outcomes of patients with this linear predictor, this luck and these uniforms."""
+        """The outcomes of patients with this linear predictor, and their arms' own draws."""
 
     def visible(
         self, outcomes: Outcomes, settled: np.ndarray, followed: np.ndarray | None
@@ -146,4 +155,4 @@ class Endpoint(ABC):
     def _lost(self, treated: np.ndarray, dropout_draw: np.ndarray | None) -> np.ndarray:
         if dropout_draw is None:
             return np.zeros(len(treated), dtype=bool)
-        return dropout_draw < np.where(treated, self._dropout.treated, self._dropout.control)
+        return dropout_draw < 1

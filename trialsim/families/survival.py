@@ -56,10 +56,7 @@ class SurvivalEndpoint(Endpoint):
         """Exponential, with each arm's chance of dropout reached at the scenario's horizon."""
         if dropout_draw is None or self._dropout.by is None:
             return np.full(len(treated), np.inf)
-        chance = np.where(treated, self._dropout.treated, self._dropout.control)
-        horizons = np.full(len(treated), np.inf)
-        np.divide(np.log1p(-dropout_draw), np.log1p(-chance), out=horizons, where=chance > 0)
-        return horizons * self._dropout.by
+        return dropout_draw * self._dropout.by
 
 
 def _relative_hazard(fitted: Fitted, predictor: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -12,10 +12,13 @@ from trialsim.spec.base import KeyProblem, Spec
 from trialsim.spec.conduct import Piece, check_pieces, piece_arrays
 from trialsim.spec.values import Formula, Listed, Number, Positive, is_number, read_number, show
 
-_NumberOrFormula = Annotated[
-    Annotated[Positive, Tag("<number>")] | Annotated[Formula, Tag("<formula>")],
+T = TypeVar("T")
+
+_OrFormula = Annotated[
+    Annotated[T, Tag("<number>")] | Annotated[Formula, Tag("<formula>")],
     Discriminator(lambda value: "<number>" if is_number(value) else "<formula>"),
 ]
+_Loss = Annotated[Number, Field(ge=0, lt=1)]
 
 
 def _check_keys(spec: Spec, family: str, needed: tuple[str, ...], keys: tuple[str, ...]) -> None:
@@ -30,7 +33,7 @@ def _check_keys(spec: Spec, family: str, needed: tuple[str, ...], keys: tuple[st
 class Noise(Spec):
     """The error in a continuous outcome. It has mean 0 and the given sd, whatever its shape."""
 
-    sd: _NumberOrFormula = Field(
+    sd: _OrFormula[Positive] = Field(
         default=1.0,
         description="The standard deviation: a number, or an expression that may use treated.",
     )
@@ -104,6 +107,14 @@ class Hazard(Spec):
         starts, rates = piece_arrays(self.pieces or [Piece(start=0, rate=rate)])
         return starts, rates, np.append(0.0, np.cumsum(np.diff(starts) * rates[:-1]))
 
+    def cumulative_at(self, time: np.ndarray) -> np.ndarray:
+        """The baseline's cumulative hazard."""
+        if self.shape and self.scale:
+            return np.power(time / self.scale, self.shape)
+        starts, rates, reached = self._steps
+        piece = starts.searchsorted(time, side="right") - 1
+        return reached[piece] + rates[piece] * (time - starts[piece])
+
     def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         """The time at which the baseline's cumulative hazard reaches each value, or infinity."""
         if self.shape and self.scale:
@@ -118,13 +129,11 @@ class Hazard(Spec):
 
 
 class Dropout(Spec):
-    """Patients whose outcome is lost, at random within each arm."""
+    """Patients whose outcome is lost. Each chance is a number, or an expression in the markers."""
 
-    control: Number = Field(
-        default=0.0, ge=0, lt=1, description="The chance of dropout on control."
-    )
-    treated: Number = Field(
-        default=0.0, ge=0, lt=1, description="The chance of dropout on treatment."
+    control: _OrFormula[_Loss] = Field(default=0.0, description="The chance of dropout on control.")
+    treated: _OrFormula[_Loss] = Field(
+        default=0.0, description="The chance of dropout on treatment."
     )
     by: Positive | None = Field(
         default=None,
@@ -135,6 +144,7 @@ class Dropout(Spec):
     def _expand(cls, given: Any) -> Any:
         if given is None or isinstance(given, Mapping | Spec):
             return given
-        if not 0 <= read_number(given) < 1:
+        is_formula = isinstance(given, str) and not is_number(given)
+        if not is_formula and not 0 <= read_number(given) < 1:
             raise ValueError(f"must be at least 0 and below 1, not {show(given)}")
         return {"control": given, "treated": given}

@@ -11,10 +11,11 @@ from scipy import special
 
 from trialsim import limits
 from trialsim.errors import suggest
-from trialsim.spec.base import KeyProblem, Spec
+from trialsim.spec.base import KeyProblem, Spec, added
 from trialsim.spec.values import Chance, Named, Number, Positive, show
 
 _FAMILY = "The family of the distribution."
+_FARTHEST_CUT = 30
 
 
 class _Distribution(Spec):
@@ -51,11 +52,38 @@ class Normal(_Distribution):
     distribution: Literal["normal"] = Field(default="normal", description=_FAMILY)
     mean: Number = Field(default=0.0, description="The mean.")
     sd: Positive = Field(default=1.0, description="The standard deviation.")
+    low: Number | None = added(None, "Truncate below this; mean and sd are from before truncation.")
+    high: Number | None = added(None, "Truncate above this.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self._ends
+        if high <= low:
+            raise KeyProblem("high", f"must be above low ({low:g}), not {high:g}")
+        if max(low - self.mean, self.mean - high) > _FARTHEST_CUT * self.sd:
+            cause = f"is more than {_FARTHEST_CUT} sd beyond the mean, which leaves nobody"
+            raise KeyProblem("low" if low > self.mean else "high", cause)
+        return self
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self.mean + self.sd * special.ndtri(u)
+        if self.low is None and self.high is None:
+            return self.mean + self.sd * special.ndtri(u)
+        ends = (np.array(self._ends) - self.mean) / self.sd
+        # Each value is found from its nearer tail, where chances keep their digits.
+        below, above = (
+            (1 - np.asarray(u)) * first + np.asarray(u) * last
+            for first, last in (special.ndtr(ends), special.ndtr(-ends))
+        )
+        scores = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+        return np.clip(self.mean + self.sd * scores, *self._ends)
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        if self.low is not None or self.high is not None:
+            return super().draw(rng, n)
         return rng.normal(self.mean, self.sd, n)
 
 
@@ -150,6 +178,8 @@ def _read_family(given: Any) -> Any:
         raise KeyProblem("distribution", f"is required; choose from {', '.join(_FAMILIES)}")
     written = given["distribution"]
     family = re.sub(r"[-_\s]", "", written.lower()) if isinstance(written, str) else ""
+    if family in ("truncatednormal", "truncnorm"):
+        raise KeyProblem("distribution", "write normal, with low or high or both")
     if family not in _FAMILIES:
         raise KeyProblem("distribution", f"cannot be {show(written)}; {suggest(family, _FAMILIES)}")
     return {**given, "distribution": family}
@@ -169,4 +199,9 @@ Distribution = Annotated[
     | Annotated[Categorical, Tag("<categorical>")],
     Discriminator(_tag),
     BeforeValidator(_read_family),
+]
+
+NumberOrDistribution = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[Distribution, Tag("<drawn>")],
+    Discriminator(lambda given: "<drawn>" if isinstance(given, Mapping | Spec) else "<number>"),
 ]

@@ -73,7 +73,7 @@ class Expression:
         self.names = tuple(sorted(builder.names))
         self.numbers = tuple(sorted(builder.numbers))
 
-    def __call__(self, columns: Columns, n: int) -> np.ndarray:
+    def __call__(self, columns: Columns, n: int | tuple[int, ...]) -> np.ndarray:
         """A new array with the value for each of `n` patients; undefined values are NaN."""
         result = np.empty(n)
         if callable(self._root):

@@ -8,7 +8,8 @@ from trialsim.errors import InputError, suggest
 from trialsim.families import all_families
 from trialsim.spec.design import Design
 from trialsim.spec.expressions import Columns
-from trialsim.spec.scenario import Scenario
+from trialsim.spec.followed import FollowedScenario, as_followed, entry_dates
+from trialsim.spec.scenario import SINCE_ENTRY, Scenario
 from trialsim.spec.slips import effect_slips
 
 _SAMPLE = 20_000
@@ -70,6 +71,8 @@ def _check_outcome(design: Design, scenario: Scenario) -> None:
             read = attrgetter(key)
             if key not in family.scenario_keys and read(scenario) != read(blank):
                 raise scenario.fault(key, f"applies only to {other.noun}, and {because}")
+    if scenario.changes_with_time and not family.censored:
+        raise scenario.fault("effect", f"{SINCE_ENTRY} applies only to survival, and {because}")
     for key, cause in family.scenario_faults(scenario):
         raise scenario.fault(key, f"{cause}: {because}")
     if scenario.probabilities and len(scenario.probabilities) != design.outcome.level_count:
@@ -89,13 +92,16 @@ def _check_sample(design: Design, scenario: Scenario) -> None:
         if not np.isfinite(values).all():
             raise scenario.fault(f"population.{name}", "gives values too large to compute with")
     scenario.control_at(columns, n)
+    if isinstance(followed := as_followed(design, scenario), FollowedScenario):
+        columns[SINCE_ENTRY] = followed.time_by(1 - rng.random(n))
     effects = scenario.effect_at(columns, n)
     for key, cause in effect_slips(scenario.effect, effects, design.outcome.as_drawn):
         scenario._doubt(key, cause)
     for arm in (0.0, 1.0):
         scenario.noise_sd_at(columns, np.full(n, arm))
+        scenario.dropout_at(columns, bool(arm), n)
     if design.accrual:
-        scenario.drift_at(_entry_dates(design))
+        scenario.drift_at(entry_dates(design))
     for name, size in scenario.measurement_error.items():
         if not scenario.is_binary(name):
             columns[name] = columns[name] + size * rng.standard_normal(n)
@@ -103,13 +109,3 @@ def _check_sample(design: Design, scenario: Scenario) -> None:
         design.markers.matrix(design_columns(design, scenario, columns), n)
     except InputError as error:
         raise InputError(f"{design.source}: {error} (under {scenario.source})") from None
-
-
-def _entry_dates(design: Design) -> np.ndarray:
-    """Dates over the time that enrolment takes when nobody is screened out."""
-    assert design.accrual is not None
-    starts, rates = design.accrual.pieces
-    arrived = np.append(0.0, np.cumsum(np.diff(starts) * rates[:-1]))
-    piece = arrived.searchsorted(design.max_patients, side="right") - 1
-    end = starts[piece] + (design.max_patients - arrived[piece]) / rates[piece]
-    return np.linspace(0, end, 1001)[1:]

@@ -1,6 +1,6 @@
 """A scenario: one possible truth about the patients and the treatment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ from trialsim.errors import suggest
 from trialsim.spec.base import KeyProblem, added
 from trialsim.spec.chance import Dropout, Hazard, Noise
 from trialsim.spec.dependence import QUANTILES, find_dependence
-from trialsim.spec.distributions import Bernoulli, Categorical, Distribution
+from trialsim.spec.distributions import Bernoulli, Categorical, Distribution, NumberOrDistribution
 from trialsim.spec.document import Document
 from trialsim.spec.expressions import Columns, Expression, check_unreserved, count_rows
 from trialsim.spec.resample import Resample
@@ -28,6 +28,11 @@ from trialsim.spec.values import (
     Number,
     is_list,
 )
+
+# Not a reserved word: a marker or a parameter may have this name, and then keeps it.
+SINCE_ENTRY = "since_entry"
+# Times at which to look for the markers that matter, whatever the unit of time.
+_ANY_TIME = np.append(0.0, np.logspace(-3, 5, 801))
 
 
 def _read_triple(value: Any) -> tuple[Any, ...]:
@@ -52,8 +57,9 @@ class Scenario(Document):
     name: Name = Field(
         default="scenario", description="The name in results; by default the file's."
     )
-    parameters: Named[Number] = Field(
-        default_factory=FrozenDict, description="Named numbers for use in expressions."
+    parameters: Named[NumberOrDistribution] = Field(
+        default_factory=FrozenDict,
+        description="Named numbers for expressions; a distribution is drawn afresh for each trial.",
     )
     population: Named[Distribution] = Field(
         default_factory=FrozenDict, description="Each marker's distribution."
@@ -68,7 +74,9 @@ class Scenario(Document):
         default="0",
         description="On control: the mean, log odds, or log hazard ratio to the baseline.",
     )
-    effect: Formula = Field(description="Treated minus control, on the same scale.")
+    effect: Formula = Field(
+        description="Treated minus control, on the same scale; for survival it may use since_entry."
+    )
     drift: Formula | None = Field(
         default=None,
         description="Added to both arms: an expression in time, the date of enrolment.",
@@ -108,6 +116,9 @@ class Scenario(Document):
         for name in self.parameters:
             if name in self.marker_names:
                 raise KeyProblem(("parameters", name), "is also the name of a marker")
+            if isinstance(self.parameters[name], Categorical):
+                cause = "must be a number, so it cannot be categorical; use bernoulli"
+                raise KeyProblem(("parameters", name), cause)
         # Loose enough for a published table of whole percentages.
         if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > 0.0201:
             raise KeyProblem("probabilities", f"must sum to 1, not {total:.6g}")
@@ -194,20 +205,69 @@ class Scenario(Document):
         }
 
     @cached_property
+    def drawn_parameters(self) -> dict[str, Distribution]:
+        """Those that are drawn afresh for each trial."""
+        return {name: p for name, p in self.parameters.items() if not isinstance(p, float)}
+
+    def parameters_at(self, uniforms: np.ndarray) -> dict[str, np.ndarray]:
+        """The drawn parameters at these quantiles, which have a row for each."""
+        pairs = zip(self.drawn_parameters.items(), uniforms, strict=True)
+        return {name: distribution.quantile(u) for (name, distribution), u in pairs}
+
+    def given(self, values: Mapping[str, Any]) -> Self:
+        """The truth of one trial, whose drawn parameters took these values."""
+        fixed = self.model_copy()
+        numbers = {name: float(value) for name, value in values.items()}
+        fixed.__dict__["parameters"] = FrozenDict(self.parameters | numbers)
+        return fixed
+
+    def with_parameter_draws(self, columns: Columns, n: int) -> Columns:
+        """Outside a trial, each patient has draws of their own, so that means are over both."""
+        if not self.drawn_parameters:
+            return columns
+        uniforms = np.random.default_rng(1).random((len(self.drawn_parameters), n))
+        return {**self.parameters_at(uniforms), **columns}
+
+    @cached_property
     def _formulae(self) -> dict[str, Expression]:
         written = {
-            "control": (self.control, self.marker_names),
-            "effect": (self.effect, self.marker_names),
-            "drift": (self.drift if self.drift is not None else "0", ("time",)),
-            "noise.sd": (str(self.noise.sd), (*self.marker_names, "treated")),
+            "control": self.control,
+            "effect": self.effect,
+            "drift": self.drift if self.drift is not None else "0",
+            "noise.sd": str(self.noise.sd),
         }
-        labelled = self.resample.levels if self.resample else {}
-        two_labels = {name: labels for name, labels in labelled.items() if len(labels) == 2}
-        formulae = {}
-        for key, (text, variables) in written.items():
-            levels, coded = ({}, {}) if key == "drift" else (self._levels, two_labels)
-            formulae[key] = Expression(key, text, variables, levels, self.parameters, coded)
+        written |= {f"dropout.{arm}": text for arm, text in self.dropout if isinstance(text, str)}
+        formulae = {key: self.expression(key, text) for key, text in written.items()}
+        for key, formula in formulae.items():
+            if key != "effect" and self._is_timed(formula):
+                raise KeyProblem(key, f"{SINCE_ENTRY} can be used only in a survival effect")
         return formulae
+
+    def formula(self, key: str) -> Expression:
+        return self._formulae[key]
+
+    def expression(self, key: str, text: str) -> Expression:
+        """Any text, read with the names that this key may use."""
+        numbers = {name: p for name, p in self.parameters.items() if isinstance(p, float)}
+        variables = [*self.drawn_parameters]
+        if SINCE_ENTRY in text and SINCE_ENTRY not in self.marker_names:
+            variables.append(SINCE_ENTRY)
+        if key == "drift":
+            return Expression(key, text, ["time", *variables], {}, numbers)
+        if key not in ("control", "effect"):
+            variables.append("treated")
+        labelled = self.resample.levels if self.resample else {}
+        coded = {name: labels for name, labels in labelled.items() if len(labels) == 2}
+        return Expression(key, text, [*self.marker_names, *variables], self._levels, numbers, coded)
+
+    def _is_timed(self, formula: Expression) -> bool:
+        taken = SINCE_ENTRY in self.marker_names or SINCE_ENTRY in self.parameters
+        return SINCE_ENTRY in formula.names and not taken
+
+    @cached_property
+    def changes_with_time(self) -> bool:
+        """Whether the effect does. Its `effect_at` then needs a design: see `as_followed`."""
+        return self._is_timed(self._formulae["effect"])
 
     def control_at(self, columns: Columns, n: int | None = None) -> np.ndarray:
         return self._evaluate("control", columns, count_rows(columns, n))
@@ -220,15 +280,28 @@ class Scenario(Document):
 
     def noise_sd_at(self, columns: Columns, treated: Any) -> np.ndarray:
         n = count_rows(columns, len(treated) if np.ndim(treated) else None)
-        columns = {**columns, "treated": treated}
+        columns = self.with_parameter_draws({**columns, "treated": treated}, n)
         sd = self._evaluate("noise.sd", columns, n)
         if isinstance(self.noise.sd, str) and np.count_nonzero(sd < 0):
             cause = self._formulae["noise.sd"].describe(sd, sd < 0, columns, self._levels)
             raise self.fault("noise.sd", f"{cause}; an sd cannot be negative")
         return sd
 
+    def dropout_at(self, columns: Columns, treated: bool, n: int) -> np.ndarray:
+        """Each patient's chance of dropout on one arm."""
+        arm = "treated" if treated else "control"
+        if not isinstance(written := getattr(self.dropout, arm), str):
+            return np.full(n, written)
+        key = f"dropout.{arm}"
+        columns = self.with_parameter_draws({**columns, "treated": float(treated)}, n)
+        chance = self._evaluate(key, columns, n)
+        if np.count_nonzero(wrong := (chance < 0) | (chance > 1)):
+            cause = self._formulae[key].describe(chance, wrong, columns, self._levels)
+            raise self.fault(key, f"{cause}; a chance is from 0 to 1, as expit(...) gives")
+        return chance
+
     def _evaluate(self, key: str, columns: Columns, n: int) -> np.ndarray:
-        formula = self._formulae[key]
+        formula, columns = self._formulae[key], self.with_parameter_draws(columns, n)
         values = formula(columns, n)
         finite = np.isfinite(values)
         if np.count_nonzero(finite) < n:
@@ -244,11 +317,16 @@ class Scenario(Document):
         """The markers on which a function of these keys' expressions really depends."""
         formulae = [self._formulae[key] for key in keys]
         ranges, continuous = {}, set()
+        distributions = {**self.population, **self.drawn_parameters}
         for name in dict.fromkeys(name for formula in formulae for name in formula.names):
             if self.resample and name in self.resample.columns:
                 ranges[name] = np.unique(self.resample.values[name])
-            else:
-                ranges[name] = np.unique(self.population[name].quantile(QUANTILES))
-                if not isinstance(self.population[name], Bernoulli | Categorical):
-                    continuous.add(name)
-        return find_dependence(combine, formulae, ranges, continuous)
+                continue
+            drawn = distributions.get(name)
+            ranges[name] = _ANY_TIME if drawn is None else np.unique(drawn.quantile(QUANTILES))
+            if not isinstance(drawn, Bernoulli | Categorical):
+                continuous.add(name)
+        if ranges.keys().isdisjoint(self.marker_names):
+            return frozenset()
+        found = find_dependence(combine, formulae, ranges, continuous)
+        return found.intersection(self.marker_names)

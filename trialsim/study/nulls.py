@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trialsim.errors import InputError
 from trialsim.spec import Design, Outcome, Scenario
+from trialsim.spec.followed import as_followed
 from trialsim.spec.truth import true_effect
 from trialsim.trial.decision import just_above
 
 REFERENCE_PATIENTS = 100_000
+_FAR_TAIL = 1e-15  # eight standard deviations of a normal
 _LARGEST_EFFECT = 20.0
 
 
@@ -34,7 +37,7 @@ def nobody_benefits(design: Design, scenario: Scenario) -> bool:
 
 
 def find_benefit(design: Design, scenario: Scenario) -> Benefit:
-    return _benefit(scenario, design.outcome, null_margin(design))
+    return _benefit(as_followed(design, scenario), design.outcome, null_margin(design))
 
 
 @lru_cache(maxsize=256)
@@ -43,7 +46,21 @@ def _benefit(scenario: Scenario, outcome: Outcome, margin: float) -> Benefit:
     benefit = outcome.sign * true_effect(outcome, scenario, patients, REFERENCE_PATIENTS)
     noise = 4 * benefit.std() / math.sqrt(REFERENCE_PATIENTS)
     share = float(is_above(benefit, margin).mean())
+    if not share and scenario.drawn_parameters and _may_benefit(scenario, outcome, margin):
+        share = 1 / REFERENCE_PATIENTS
     return Benefit(share, bool(is_above(benefit.mean() - noise, margin)))
+
+
+def _may_benefit(scenario: Scenario, outcome: Outcome, margin: float) -> bool:
+    """Whether anyone benefits with the drawn parameters far out in their tails."""
+    shape = len(scenario.drawn_parameters), REFERENCE_PATIENTS
+    uniforms = np.random.default_rng(2).uniform(-1, 2, shape).clip(_FAR_TAIL, 1 - _FAR_TAIL)
+    patients = reference_patients(scenario) | scenario.parameters_at(uniforms)
+    try:
+        effect = true_effect(outcome, scenario, patients, REFERENCE_PATIENTS)
+    except InputError:
+        return True
+    return bool(is_above(outcome.sign * effect, margin).any())
 
 
 def effect_at_margin(outcome: Outcome, scenario: Scenario, margin: float) -> float:

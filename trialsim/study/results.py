@@ -49,9 +49,20 @@ class Results:
         """The content of manifest.json."""
         return self._manifest.model_dump()
 
-    def summary(self) -> pd.DataFrame:
-        """Every metric of every pair, with its Monte Carlo error and 95% interval."""
-        return self._summary.copy()
+    def summary(self, *, wide: bool = False) -> pd.DataFrame:
+        """Every metric of every pair, with its Monte Carlo error and 95% interval.
+
+        With `wide`, a pair is one row: each metric is a column, and `<metric>_mcse` its error.
+        """
+        if not wide:
+            return self._summary.copy()
+        rows: dict[PairName, dict[str, Any]] = {
+            (design, scenario): {"design": design, "scenario": scenario, "trials": trials}
+            for (design, scenario), trials in self.pairs.items()
+        }
+        for design, scenario, metric, estimate, error, *_ in self._summary.itertuples(index=False):
+            rows[design, scenario] |= {metric: estimate, f"{metric}_mcse": error}
+        return pd.DataFrame(list(rows.values()))
 
     def trials(
         self,

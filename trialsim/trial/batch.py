@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from threading import Lock
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from trialsim.trial.scoring import PROFILED_TRIALS, Profiler, Row, Scorer
 from trialsim.trial.simulator import Simulator
 
 Table = dict[str, np.ndarray]
+
+# Starts the name of a drawn parameter's column in the trials table.
+PARAMETER = "parameter:"
 
 _PAIRS_KEPT = 32
 _prepared: OrderedDict[tuple[str | None, ...], tuple[Simulator, Scorer, Profiler]] = OrderedDict()
@@ -37,17 +41,21 @@ def run_batch(
     """Simulate trials `start` to `stop` - 1: the tables "trials", "looks" and "profile"."""
     if not 0 <= start < stop:
         raise ValueError(f"a batch needs 0 <= start < stop, not {start} and {stop}")
-    simulator, scorer, profiler = _prepare(design, scenario)
-    blank_look = scorer.blank_look
+    simulator, shared_scorer, profiler = _prepare(design, scenario)
+    blank_look = shared_scorer.blank_look
     trials: list[Row] = []
     looks: list[Row] = []
     profiles = {}
     for index in range(start, stop):
         try:
-            trial = simulator.run(seed, index)
+            own = simulator.for_trial(seed, index)
+            scorer = shared_scorer if own is simulator else Scorer(own, census_draws=1)
+            trial = own.run(seed, index)
             fresh = scorer.fresh_patients(trial, profiled=index < PROFILED_TRIALS)
             held = [scorer.look_row(trial, look) for look in trial.looks]
             trials.append(scorer.trial_row(trial, fresh, held[-1] if held else blank_look))
+            for name in scenario.drawn_parameters:
+                trials[-1][PARAMETER + name] = cast(float, own.population.scenario.parameters[name])
             looks += held
             if index < PROFILED_TRIALS:
                 profiles[index] = profiler.count(fresh)

@@ -45,7 +45,7 @@ class Candidates:
     control: np.ndarray
     effect: np.ndarray
     luck: np.ndarray  # (n, 2): see Endpoint.draw_luck
-    dropout_draw: np.ndarray | None = None
+    dropout_draw: np.ndarray | None = None  # (n, 2): see Endpoint.draw_dropout
     gaps: np.ndarray  # since the candidate before, at an accrual rate of 1
 
     def __init__(
@@ -56,6 +56,7 @@ class Candidates:
         self._streams = streams
         self._limit = limit
         self._measured: list[Columns] = []
+        self._truth: list[Columns] = []
         self._drawn = 0
         self._draw_chunk()
 
@@ -89,6 +90,13 @@ class Candidates:
             for name in self._population.design.markers.inputs
         }
 
+    def true_columns(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Their true markers, which are kept only for an effect that changes with time."""
+        return {
+            name: np.concatenate([chunk[name] for chunk in self._truth])[rows]
+            for name in self._truth[0]
+        }
+
     def _draw_to(self, count: int) -> None:
         while self._drawn < count:
             self._draw_chunk()
@@ -106,7 +114,9 @@ class Candidates:
             "luck": self._endpoint.draw_luck(streams[Purpose.OUTCOMES], truth, n).T,
         }
         if self._endpoint.has_dropout:
-            chunk["dropout_draw"] = streams[Purpose.DROPOUT].random(n)
+            chunk["dropout_draw"] = self._endpoint.draw_dropout(
+                streams[Purpose.DROPOUT], truth, n
+            ).T
         if population.design.accrual is not None:
             chunk["gaps"] = streams[Purpose.ARRIVALS].standard_exponential(n)
         for name, values in chunk.items():
@@ -114,4 +124,6 @@ class Candidates:
                 self, name, np.concatenate([getattr(self, name), values]) if self._drawn else values
             )
         self._measured.append(measured)
+        if scenario.changes_with_time:
+            self._truth.append(truth)
         self._drawn += n

@@ -6,6 +6,7 @@ import numpy as np
 
 from trialsim.families.base import Endpoint, Outcomes
 from trialsim.spec import Design, Scenario
+from trialsim.spec.followed import FollowedScenario
 from trialsim.trial.candidates import Candidates
 from trialsim.trial.decision import LookData
 
@@ -87,8 +88,15 @@ class Clinic:
         predictor = candidates.control[rows] + treated * candidates.effect[rows]
         if entry is not None and self._scenario.drift is not None:
             predictor += self._scenario.drift_at(entry)
-        luck = candidates.luck[rows, treated.astype(np.intp)]
-        dropout_draw = None if candidates.dropout_draw is None else candidates.dropout_draw[rows]
+        own = rows, treated.astype(np.intp)
+        luck = candidates.luck[own]
+        if isinstance(self._scenario, FollowedScenario) and len(given := rows[treated]):
+            # The same luck, spent against a hazard ratio that changes.
+            with np.errstate(over="ignore"):
+                untreated = luck[treated] * np.exp(candidates.effect[given] - predictor[treated])
+            luck[treated] = self._scenario.treated_luck(candidates.true_columns(given), untreated)
+            predictor[treated] = 0.0
+        dropout_draw = None if candidates.dropout_draw is None else candidates.dropout_draw[own]
         outcomes = self._endpoint.outcomes(predictor, luck, treated, dropout_draw)
         due = None if entry is None else entry + outcomes.wait
         return Roster(rows, entry, markers, treated, outcomes, due)

@@ -39,8 +39,9 @@ class FreshPatients:
 class Scorer:
     """The metrics of one design under one scenario."""
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, census_draws: int = _CENSUS_DRAWS) -> None:
         design = simulator.design
+        self._census_draws = census_draws
         self._simulator = simulator
         self._scenario = simulator.population.scenario
         self._outcome = design.outcome
@@ -208,7 +209,7 @@ class Scorer:
         """
         rng, scenario, n = np.random.default_rng(0), self._scenario, _CENSUS_PATIENTS
         benefit = np.concatenate(
-            [self._benefit(scenario.draw_markers(rng, n), n) for _ in range(_CENSUS_DRAWS)]
+            [self._benefit(scenario.draw_markers(rng, n), n) for _ in range(self._census_draws)]
         )
         return float(benefit.mean()), 4 * float(benefit.std()) / sqrt(len(benefit))
 

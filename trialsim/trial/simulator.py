@@ -1,10 +1,12 @@
 """One simulated trial: enrol, observe, fit and decide, look after look."""
 
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from trialsim.spec import Design, Scenario, check_pair
+from trialsim.spec.followed import as_followed
 from trialsim.spec.thresholds import may_overrule
 from trialsim.trial.candidates import Candidates, Population
 from trialsim.trial.decision import Decider, Decision, LookData
@@ -17,7 +19,7 @@ from trialsim.trial.enrolment import (
     StageEnd,
 )
 from trialsim.trial.roster import Allocator, Clinic
-from trialsim.trial.streams import Streams
+from trialsim.trial.streams import Purpose, Streams
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +70,32 @@ class Simulator:
     def __init__(self, design: Design, scenario: Scenario) -> None:
         check_pair(design, scenario)
         self.design = design
-        self.population = Population(design, scenario)
-        self.endpoint = design.outcome.family.endpoint(design, scenario)
+        self._take_truth(as_followed(design, scenario))
         self.non_binding = design.futility is not None and not design.futility.binding
         self.decider = Decider(design)
-        self._clinic = Clinic(scenario, self.endpoint, Allocator(design))
         self._arrivals = None if design.accrual is None else Arrivals(design.accrual)
         self._schedule = design.schedule
         self._max_screened = design.max_screened
 
+    def _take_truth(self, scenario: Scenario) -> None:
+        self.population = Population(self.design, scenario)
+        self.endpoint = self.design.outcome.family.endpoint(self.design, scenario)
+        self._clinic = Clinic(scenario, self.endpoint, Allocator(self.design))
+
+    def for_trial(self, seed: int, index: int) -> "Simulator":
+        """Itself, or a copy under the parameters that are drawn for this trial."""
+        scenario = self.population.scenario
+        if not scenario.drawn_parameters:
+            return self
+        uniforms = Streams(seed, index)[Purpose.PARAMETERS].random(len(scenario.drawn_parameters))
+        own = copy(self)
+        own._take_truth(scenario.given(scenario.parameters_at(uniforms)))
+        return own
+
     def run(self, seed: int, index: int) -> Trial:
         """Trial number `index` (from 0) of the run with this seed."""
+        if (own := self.for_trial(seed, index)) is not self:
+            return own.run(seed, index)
         streams = Streams(seed, index)
         candidates = Candidates(self.population, self.endpoint, streams, self._max_screened)
         looks, end = self._hold_looks(candidates, streams.analysis_seed)

@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     ARRIVALS = 4
     DROPOUT = 5
     MEASUREMENT = 6
+    PARAMETERS = 7
 
 
 class _Words(ISeedSequence):

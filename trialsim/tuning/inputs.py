@@ -68,6 +68,12 @@ def load_nulls(design: Design, given: Scenarios) -> list[Scenario]:
         benefit = find_benefit(design, null)
         if not benefit.share:
             continue
+        if null.drawn_parameters:
+            raise null.fault(
+                "parameters",
+                f"some draws give benefit under {design.source}, so success is assurance and not "
+                "a type I error; fix them at numbers, or bound them so that nobody benefits",
+            )
         who = "every patient benefits"
         if benefit.share < 1:
             who = f"{100 * benefit.share:.2g}% of patients benefit"
