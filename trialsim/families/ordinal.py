@@ -67,19 +67,19 @@ def _gain_in_utility(
 
 
 def _mean_level(fitted: Fitted, predictor: np.ndarray) -> np.ndarray:
-    raise NotImplementedError
+    return np.sum([expit(predictor - cutpoint[:, None]) for cutpoint in fitted.cutpoints.T], axis=0)
 
 
 def _predict(
     fitted: Fitted, predictor: np.ndarray, rng: np.random.Generator, shape: Shape
 ) -> np.ndarray:
-    raise NotImplementedError
+    latent = predictor + rng.logistic(size=shape).T
+    return np.sum([latent > cutpoint[:, None] for cutpoint in fitted.cutpoints.T], axis=0) * 1.0
 
 
 def _design_faults(design: "Design") -> Iterator[tuple[tuple[str | int, ...], str]]:
     if design.outcome.levels is None:
         yield ("outcome", "levels"), "is required: give their number, or list them in order"
-    yield ("outcome", "utilities"), "is required"
 
 
 def _scenario_faults(scenario: "Scenario") -> Iterator[tuple[str, str]]:
@@ -102,7 +102,7 @@ _WORDS = Words(
     expected="Mean level of {outcome}",
     primary="ordinal, and {better} levels are better",
     regression="a proportional odds regression, with a cutpoint c_k between levels k and k + 1",
-    equation="log odds of a level above k = mu - c_k + {terms}",
+    equation="log odds of a level above k = -c_k + {terms}",
     control="Control (log odds ratio)",
     prior_scale="on the scale of the log odds",
     standardised_prior_scale="on the scale of the log odds",

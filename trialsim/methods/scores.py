@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trialsim.methods.base import Observations
+from trialsim.methods.ranks import AdjustedRanks
 from trialsim.spec import Outcome
 
 _LARGEST_LOG_RATIO = 10.0
+_NO_RANKS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Cohorts:
 
     cohort: np.ndarray  # numbered from 0
     weights: np.ndarray
-    predicted: np.ndarray  # the outcome, or the log relative hazard, averaged over the arms
+    predicted: np.ndarray  # the outcome, or its log odds or log hazard, averaged over the arms
     share: float  # the chance of being treated
     # The same prediction from the look's own fit. A margin that is a ratio depends on the markers
     # that are conditioned on, so it needs the best prediction that there is.
@@ -129,6 +131,36 @@ def _log_rank(data: Observations, margin: float, cohorts: Cohorts | None) -> Sco
     return Score(value, variance, estimate, math.sqrt(spread) / slope)
 
 
+def _mid_rank(data: Observations, margin: float, cohorts: Cohorts | None) -> Score:
+    """The estimate is the log odds ratio at which the score is 0."""
+    given = cohorts or _one_cohort(data)
+    # A margin rests on the look's own fit, and on cutpoints from all its patients.
+    ranks = AdjustedRanks(data.outcome, given.cohort * (not margin))
+    offset, arm = given.fitted() if margin else given.predicted, data.treated - given.share
+    lever, spread = given.weights * arm, given.share * (1 - given.share)
+
+    def score(log_ratio: float) -> tuple[float, float, float]:
+        rank, fall = ranks.at(offset + log_ratio * arm, arm)
+        variance = max(lever**2 @ rank**2, spread * given.weights**2 @ rank**2)
+        return float(lever @ rank), float(lever @ fall), float(variance)
+
+    value, slope, variance = score(margin)
+    if variance < _NO_RANKS:
+        return _NO_SCORE
+    estimate, left, noise = margin, value, variance
+    for _ in range(50):
+        step = min(max(left / slope, -1.0), 1.0) if slope > 0 else 0.0
+        if abs(step) < 1e-6 or abs(estimate) > _LARGEST_LOG_RATIO:
+            break
+        estimate += step
+        left, slope, noise = score(estimate)
+    if not slope > 0:
+        return _NO_SCORE
+    # Where the arms do not overlap, the ranks vanish at the estimate, and so would their variance.
+    unbounded = abs(estimate) > _LARGEST_LOG_RATIO
+    return Score(value, variance, estimate, math.sqrt(slope if unbounded else noise) / slope)
+
+
 class _RiskSets:
     """Cox's weighted score within cohorts. Arrays have a row for each, the longest time first."""
 
@@ -194,4 +226,5 @@ _SCORES: dict[str, Callable[[Observations, float, Cohorts | None], Score]] = {
     "normal": _difference,
     "logistic": _risk_difference,
     "cox": _log_rank,
+    "proportional odds": _mid_rank,
 }

@@ -63,7 +63,7 @@ def _log_odds(outcome: Outcome, data: Observations) -> tuple[float, float]:
     return outcome.sign * float(np.log(cells) @ [1, -1, -1, 1]), math.sqrt((1 / cells).sum())
 
 
-def _log_hazard(outcome: Outcome, data: Observations) -> tuple[float, float]:
+def _score_root(outcome: Outcome, data: Observations) -> tuple[float, float]:
     score = weighted_score(outcome, data, 0.0)
     return score.estimate, score.error
 
@@ -71,7 +71,8 @@ def _log_hazard(outcome: Outcome, data: Observations) -> tuple[float, float]:
 _ESTIMATES: dict[str, Callable[[Outcome, Observations], tuple[float, float]]] = {
     "normal": _means,
     "logistic": _log_odds,
-    "cox": _log_hazard,
+    "cox": _score_root,
+    "proportional odds": _score_root,
 }
 
 

@@ -1,4 +1,4 @@
-"""What binary and survival outcomes share: sampling around a quadratic approximation."""
+"""What outcomes that are not normal share: sampling around a quadratic approximation."""
 
 from functools import cached_property
 
@@ -26,10 +26,15 @@ from trialsim.methods.fkbma.kernels.structs import (
 )
 from trialsim.methods.fkbma.kernels.tails import contrast_moments
 from trialsim.methods.fkbma.likelihood import AnchoredRegression, Likelihood
+from trialsim.methods.fkbma.ordinal import ProportionalOdds
 from trialsim.methods.fkbma.pilot import expansion_point
 from trialsim.methods.fkbma.survival import Cox
 
-LIKELIHOODS: dict[str, type[Likelihood]] = {"logistic": Logistic, "cox": Cox}
+LIKELIHOODS: dict[str, type[Likelihood]] = {
+    "logistic": Logistic,
+    "cox": Cox,
+    "proportional odds": ProportionalOdds,
+}
 
 _PILOT_DRAWS = 30
 

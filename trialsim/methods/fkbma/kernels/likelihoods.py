@@ -2,6 +2,7 @@
 
 import math
 
+from trialsim.methods.fkbma.kernels.cutpoints import integrated_likelihood
 from trialsim.methods.fkbma.kernels.pointers import by_reference
 from trialsim.methods.fkbma.kernels.structs import Array, Patients
 from trialsim.methods.jit import entry, inlined, inner, vectorised
@@ -60,6 +61,8 @@ def _cox(patients: Patients) -> float:
 
 @inner
 def likelihood_at(patients: Patients) -> float:
+    if patients.levels.starts.size:
+        return integrated_likelihood(patients.levels, patients.predictor)
     return _cox(patients) if patients.cox else _logistic(patients)
 
 

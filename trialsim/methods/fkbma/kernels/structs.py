@@ -149,8 +149,19 @@ class Draws(NamedTuple):
     treatment_sd: Array
 
 
+class Levels(NamedTuple):
+    """The levels of an ordinal outcome that patients reached. All but `starts` is scratch."""
+
+    starts: Array  # each level's first patient, then the number of patients
+    odds: Array  # by patient
+    cuts: Array  # by cutpoint, as are the rest
+    step: Array
+    pivots: Array  # the information is U' diag(pivots) U, where U has 1 on its diagonal
+    links: Array  # and minus these just above it
+
+
 class Patients(NamedTuple):
-    """What a logistic or Cox likelihood reads. Cox patients are in order of falling time."""
+    """What a likelihood reads. Patients are in order of falling time (Cox), or of rising level."""
 
     columns: Array  # columns x patients
     event: Array
@@ -158,3 +169,4 @@ class Patients(NamedTuple):
     offset: float
     cox: bool
     predictor: Array  # scratch
+    levels: Levels = Levels(np.zeros(0, dtype=np.int64), *np.zeros((5, 0)))

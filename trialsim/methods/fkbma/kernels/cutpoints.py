@@ -1,0 +1,112 @@
+"""The proportional odds likelihood, with its cutpoints integrated out by Laplace's method.
+
+A level's chance is F(c_k - eta) (1 - F(c_(k-1) - eta)) (1 - exp(c_(k-1) - c_k)), for logistic F.
+So a cutpoint meets only the patients of the two levels beside it, and the two cutpoints beside it.
+"""
+
+import math
+
+from trialsim.methods.fkbma.kernels.structs import Array, Levels
+from trialsim.methods.jit import inlined, inner
+
+_FARTHEST = 100.0  # from the mean predictor; it keeps products of odds finite
+_NEWTON_ROUNDS = 60
+_SETTLED = 1e-8
+# Where the predictor separates two levels, the likelihood of their cutpoint has a flat top, and its
+# curvature would overstate its width.
+_LEAST_CURVATURE = 0.1
+
+
+@inlined
+def _start(levels: Levels, predictor: Array) -> float:
+    """Set the odds, and the cutpoints that a normal predictor would need. Return its mean."""
+    count, mean, square = predictor.size, 0.0, 0.0
+    for patient in range(count):
+        mean += predictor[patient]
+    mean /= count
+    for patient in range(count):
+        centred = min(max(predictor[patient] - mean, -_FARTHEST), _FARTHEST)
+        levels.odds[patient] = math.exp(centred)
+        square += centred * centred
+    stretch = min(math.sqrt(1.0 + 0.35 * square / count), 8.0)
+    for cut in range(levels.cuts.size):
+        below = levels.starts[cut + 1]
+        levels.cuts[cut] = stretch * math.log(below / (count - below))
+    return mean
+
+
+@inlined
+def _newton_step(levels: Levels) -> float:
+    """Factorise the tridiagonal information and solve for a step. Return twice its promised rise."""
+    starts, cuts, step = levels.starts, levels.cuts, levels.step
+    pivots, links = levels.pivots, levels.links
+    push, bond, promise = 0.0, 0.0, 0.0
+    for cut in range(cuts.size):
+        slope, curvature = starts[cut + 1] - starts[cut + 2] + push, bond + 1e-12
+        if cut:
+            slope += links[cut - 1] * step[cut - 1]
+            curvature -= links[cut - 1] * bond
+        threshold = math.exp(cuts[cut])
+        for patient in range(starts[cut], starts[cut + 2]):
+            above = levels.odds[patient] / (levels.odds[patient] + threshold)
+            slope += above
+            curvature += above * (1.0 - above)
+        push = bond = 0.0
+        if cut + 1 < cuts.size:
+            ratio = 1.0 / math.expm1(cuts[cut + 1] - cuts[cut])
+            push = (starts[cut + 2] - starts[cut + 1]) * ratio
+            bond = push * (1.0 + ratio)
+        step[cut], pivots[cut] = slope - push, curvature + bond
+        links[cut] = bond / pivots[cut]
+        promise += step[cut] ** 2 / pivots[cut]
+    later = 0.0
+    for cut in range(cuts.size - 1, -1, -1):
+        later = step[cut] = step[cut] / pivots[cut] + links[cut] * later
+    return promise
+
+
+@inlined
+def _advance(levels: Levels) -> None:
+    """Take as much of the step as is safe, and keep the cutpoints in order."""
+    cuts, step = levels.cuts, levels.step
+    longest, share = 0.0, 1.0
+    for cut in range(cuts.size):
+        longest = max(longest, abs(step[cut]))
+        if cut and step[cut - 1] > step[cut]:
+            share = min(share, 0.7 * (cuts[cut] - cuts[cut - 1]) / (step[cut - 1] - step[cut]))
+    if longest > 0.5:
+        share = min(share, math.log1p(longest) / longest)
+    for cut in range(cuts.size):
+        cuts[cut] += share * step[cut]
+
+
+@inner
+def integrated_likelihood(levels: Levels, predictor: Array) -> float:
+    """It leaves the best cutpoints, and the factors of their information, in `levels`."""
+    starts, cuts = levels.starts, levels.cuts
+    if cuts.size == 0:
+        return 0.0
+    mean = _start(levels, predictor)
+    for _ in range(_NEWTON_ROUNDS):
+        if not _newton_step(levels) > _SETTLED:
+            break
+        _advance(levels)
+
+    total, product = 0.0, 1.0
+    for cut in range(cuts.size):
+        threshold = math.exp(cuts[cut])
+        for patient in range(starts[cut], starts[cut + 2]):
+            odds = levels.odds[patient] / threshold
+            product *= 1.0 + (odds if patient < starts[cut + 1] else 1.0 / odds)
+            if product > 1e150:
+                total -= math.log(product)
+                product = 1.0
+        total -= 0.25 * math.log(levels.pivots[cut] ** 2 + _LEAST_CURVATURE**2)
+        if cut:
+            # The prior takes one patient's worth from each level between two cutpoints.
+            others = starts[cut + 1] - starts[cut] - 1
+            total += others * math.log(-math.expm1(cuts[cut - 1] - cuts[cut]))
+    for cut in range(cuts.size):
+        cuts[cut] += mean
+    total -= math.log(product)
+    return total if math.isfinite(total) else -math.inf
