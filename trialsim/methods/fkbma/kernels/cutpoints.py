@@ -37,7 +37,7 @@ def _start(levels: Levels, predictor: Array) -> float:
 
 @inlined
 def _newton_step(levels: Levels) -> float:
-    """Factorise the tridiagonal information and solve for a step. Return twice its promised rise."""
+    """Factorise the tridiagonal information and find a step. Return twice its promised rise."""
     starts, cuts, step = levels.starts, levels.cuts, levels.step
     pivots, links = levels.pivots, levels.links
     push, bond, promise = 0.0, 0.0, 0.0
