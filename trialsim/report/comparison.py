@@ -16,7 +16,14 @@ from trialsim.report.differences import POWERS, differences, power_flag, success
 from trialsim.report.figures import power_figures, size_figures, stop_figures
 from trialsim.report.marker_figures import selection_figures, subspace_figures
 from trialsim.report.runs import Runs
-from trialsim.study.display import CLAIMS_NOTE, claims_table, interval_text, with_error, wrapped
+from trialsim.study.display import (
+    ASSURANCE_NOTE,
+    CLAIMS_NOTE,
+    claims_table,
+    interval_text,
+    with_error,
+    wrapped,
+)
 from trialsim.study.intervals import UNDEFINED, Estimate
 from trialsim.study.results import Results
 
@@ -132,6 +139,8 @@ class Comparison:
             "under a null, where non-binding futility is ignored, and the power otherwise. "
             f"Differences are paired by trial. {CLAIMS_NOTE}"
         )
+        if any(self._runs.is_assured(*pair) for pair in self._runs.pairs):
+            yield wrapped(ASSURANCE_NOTE)
 
     def _on_its_own(self, design: str) -> Iterator[str]:
         yield wrapped(self._runs.guarantee(design))

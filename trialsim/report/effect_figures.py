@@ -63,9 +63,9 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
             "no effect": Line2D([], [], color=figure_style.GREY, linestyle=":", linewidth=1),
         }
         if banded:
-            keys["range over the other markers"] = Patch(
-                color=figure_style.SKY, alpha=0.35, linewidth=0
-            )
+            drawn = any(scenario.drawn_parameters for _, scenario, _ in page)
+            spread = "the drawn parameters and other markers" if drawn else "the other markers"
+            keys[f"range over {spread}"] = Patch(color=figure_style.SKY, alpha=0.35, linewidth=0)
         add_legend(figure, list(keys.values()), list(keys))
         figures.append(finished(figure))
     return figures
@@ -99,7 +99,7 @@ def _draw_effect(
     if not marker:
         panel.set_xticks([])
     panel.set_xlabel(label(marker or "every patient", int(inches * 13)), fontsize=8, labelpad=1)
-    return len(true_markers(outcome, scenario)) > 1
+    return len(true_markers(outcome, scenario)) > 1 or bool(scenario.drawn_parameters)
 
 
 def _effect_along(

@@ -67,6 +67,7 @@ def _share_axis(panel: Axes, panels: int) -> None:
 def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     looks: dict[str, dict[str, Any]] = {
         "power": {"color": figure_style.BLUE, "marker": "o"},
+        "assurance": {"color": "black", "marker": "^"},
         "generalised power": {
             "color": figure_style.GREEN,
             "marker": "D",
@@ -84,6 +85,8 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
         if runs.is_null(design, scenario):
             point(panel, row, runs.success(design, scenario), "one-sided type I error")
+        elif runs.is_assured(design, scenario):
+            point(panel, row, runs.success(design, scenario), "assurance")
         else:
             point(panel, row - 0.16, runs.success(design, scenario), "power")
             found = runs.estimate(design, scenario, "generalized_power")

@@ -64,10 +64,20 @@ class Runs:
     def nulls(self, design: str) -> list[str]:
         return [name for name in self.scenarios_of(design) if self.is_null(design, name)]
 
+    def is_assured(self, design: str, scenario: str) -> bool:
+        """Whether success is assurance, and so neither a power nor a type I error."""
+        drawn = self.scenarios[scenario].drawn_parameters
+        return bool(drawn) and not self.is_null(design, scenario)
+
+    def assured(self, design: str) -> list[str]:
+        return [name for name in self.scenarios_of(design) if self.is_assured(design, name)]
+
     def label(self, designs: Sequence[str], scenario: str) -> str:
-        """A scenario's name, marked if it is a null for all of these designs."""
+        """A scenario's name, marked if it is a null for all these designs or gives assurance."""
         run = [design for design in designs if (design, scenario) in self.pairs]
-        return f"{scenario} (null)" if all(self.is_null(d, scenario) for d in run) else scenario
+        if all(self.is_null(design, scenario) for design in run):
+            return f"{scenario} (null)"
+        return f"{scenario} (assurance)" if self.scenarios[scenario].drawn_parameters else scenario
 
     @cached_property
     def _metrics(self) -> dict[tuple[str, str], dict[str, Estimate]]:

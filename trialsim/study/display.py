@@ -14,7 +14,7 @@ from trialsim.present.terminal import WIDTH, align, printable
 from trialsim.present.wording import ABSENT, decimals_for, fixed
 from trialsim.spec import Design
 from trialsim.study.intervals import Estimate
-from trialsim.study.metrics import AMOUNTS, IN_OUTCOME_UNITS
+from trialsim.study.metrics import AMOUNTS, FALSE_IF_SUCCESS, IN_OUTCOME_UNITS
 
 _HEADLINES = {
     "success": "success",
@@ -40,6 +40,10 @@ _OVERVIEW_NOTE = "Monte Carlo standard errors are in brackets; summary.csv has e
 IGNORING_FUTILITY = "success_ignoring_futility"
 NON_BINDING_NOTE = (
     "With non-binding futility, the one-sided type I error is success ignoring futility."
+)
+ASSURANCE_NOTE = (
+    "Where parameters are drawn for each trial, success is assurance: neither a power nor a type I "
+    "error, but the chance of success averaged over the draws."
 )
 
 Rows = list[list[str]]
@@ -77,6 +81,8 @@ def _notes(summary: pd.DataFrame) -> list[str]:
     notes = [] if _is_one_pair(summary) else [_OVERVIEW_NOTE, CLAIMS_NOTE]
     if (summary["metric"] == IGNORING_FUTILITY).any():
         notes.append(NON_BINDING_NOTE)
+    if (summary["metric"] == FALSE_IF_SUCCESS).any():
+        notes.append(ASSURANCE_NOTE)
     return notes
 
 
@@ -101,6 +107,7 @@ def _tables(
 
 def _full(summary: pd.DataFrame) -> Rows:
     rows = [["metric", "estimate", "MC error", "95% interval", "trials"]]
+    drawn = (summary["metric"] == FALSE_IF_SUCCESS).any()
     for row in summary.itertuples():
         if row.metric.startswith("stop") and row.estimate == 0:
             continue
@@ -108,7 +115,8 @@ def _full(summary: pd.DataFrame) -> Rows:
             _number(value, row) for value in (row.estimate, row.mcse, row.lower, row.upper)
         )
         interval = "-" if math.isnan(row.lower) else f"{lower} to {upper}"
-        rows.append([row.metric, estimate, error, interval, f"{row.trials:,}"])
+        name = "success (assurance)" if drawn and row.metric == "success" else row.metric
+        rows.append([name, estimate, error, interval, f"{row.trials:,}"])
     return rows
 
 
@@ -127,7 +135,8 @@ def _overview(summary: pd.DataFrame) -> Rows:
             cell = _number(row.estimate, row)
             # Five columns with their errors would not fit in 80 characters.
             cells.append(cell if metric == "accuracy" else f"{cell} ({_number(row.mcse, row)})")
-        rows.append([str(scenario), *cells])
+        kind = " (assurance)" if FALSE_IF_SUCCESS in by_name else ""
+        rows.append([f"{scenario}{kind}", *cells])
     return rows
 
 

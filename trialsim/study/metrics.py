@@ -10,10 +10,13 @@ import numpy as np
 from trialsim.store.batches import Table
 from trialsim.study import intervals
 from trialsim.study.intervals import Estimate
+from trialsim.trial.batch import PARAMETER
 from trialsim.trial.scoring import FRESH_PATIENTS
 
 SUMMARY_COLUMNS = ("design", "scenario", "metric", *Estimate._fields)
 STOP_REASONS = ("efficacy", "futility", "no_subspace", "inconclusive", "screening_limit")
+# Only a scenario with drawn parameters has this metric, and its success is assurance.
+FALSE_IF_SUCCESS = "false_claim_if_success"
 
 # In the summary's order. Stops and each marker's selection follow them.
 _PROPORTION, _SHARE, _AMOUNT, _SIGNED, _ROOT_MEAN = range(5)
@@ -21,6 +24,7 @@ _KINDS = {
     "success": _PROPORTION,
     "success_ignoring_futility": _PROPORTION,
     "false_claim": _PROPORTION,
+    FALSE_IF_SUCCESS: _PROPORTION,
     "claims_everyone": _PROPORTION,
     "claims_subgroup": _PROPORTION,
     "overclaim": _PROPORTION,
@@ -110,6 +114,8 @@ def _per_trial(trials: Table) -> Table:
     found = {
         name: trials[name] for name in trials if name in _KINDS or name.startswith("selected:")
     }
+    if any(name.startswith(PARAMETER) for name in trials):
+        found[FALSE_IF_SUCCESS] = np.where(trials["success"], trials["false_claim"], np.nan)
     for name, column in (("delta", "delta_mean"), ("estimate", "estimate")):
         if column in trials:
             truth = trials[f"true_{name}"]

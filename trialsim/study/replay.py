@@ -24,6 +24,7 @@ from trialsim.store.parquet import open_table
 from trialsim.study.patients import PatientFiles
 from trialsim.study.results import Results, matching_pairs
 from trialsim.trial import SimulatedLook, Simulator, Trial, run_batch
+from trialsim.trial.batch import PARAMETER
 from trialsim.trial.rule_region import RuleRegion, rule_markers
 
 _LABEL_WIDTH = 22
@@ -189,6 +190,9 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
 
 
 def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for column, value in row.items():
+        if column.startswith(PARAMETER):
+            yield "Drawn", f"{column.removeprefix(PARAMETER)} = {value:.4g}"
     yield "Patients", f"{row['sample_size']:,} randomised, {row['screened']:,} screened"
     if not math.isnan(row["true_delta"]):
         claim = " (so the claim is false)" if row["false_claim"] else ""

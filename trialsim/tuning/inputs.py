@@ -98,6 +98,8 @@ def load_alternatives(design: Design, given: Scenarios) -> list[Scenario]:
         if nobody_benefits(design, alternative):
             cause = f"is not an alternative for {design.source}: nobody benefits"
             raise alternative.fault("effect", cause)
+        if alternative.drawn_parameters:
+            warn(f"{alternative.source}: parameters: are drawn, so its power here is assurance")
     return alternatives
 
 

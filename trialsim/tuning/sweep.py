@@ -16,7 +16,8 @@ from trialsim.methods.permission import with_allowed_methods
 from trialsim.present.terminal import align, command_line, printable
 from trialsim.spec import LABEL_KEYS, Design, Scenario, check_pair, load_designs, parse, with_values
 from trialsim.spec.files import ScenarioLike
-from trialsim.study.display import IGNORING_FUTILITY, NON_BINDING_NOTE
+from trialsim.study.display import ASSURANCE_NOTE, IGNORING_FUTILITY, NON_BINDING_NOTE, wrapped
+from trialsim.study.metrics import FALSE_IF_SUCCESS
 from trialsim.tuning.inputs import (
     Designs,
     distinct,
@@ -129,6 +130,8 @@ class Sweep:
             lines += ["", printable(design), *align(rows)]
         if any(row.metric == IGNORING_FUTILITY for row in self._rows):
             lines += ["", NON_BINDING_NOTE]
+        if any(row.metric == FALSE_IF_SUCCESS for row in self._rows):
+            lines += ["", wrapped(ASSURANCE_NOTE)]
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -205,7 +208,7 @@ def _point(scenario: Scenario, key: str, value: Any, name: str) -> Scenario:
         if not _is_number(value):
             raise InputError(f"vary: {key}: must be a number, not {show_value(value)!r}")
         key, value = "effect", f"{value!r} * ({scenario.effect})"
-    elif key in scenario.parameters and key not in Scenario.model_fields:
+    elif {key, key.partition(".")[0]} & (scenario.parameters.keys() - Scenario.model_fields.keys()):
         key = f"parameters.{key}"
     return with_values(scenario, {key: value, "name": name, "description": description})
 

@@ -20,6 +20,7 @@ from trialsim.report.parts.common import (
     missing_runs,
     pictures,
 )
+from trialsim.report.parts.truths import assurance_table
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.report.variants import null_scenario
@@ -40,6 +41,7 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield Heading("Type I error and power", 2)
     yield from _type_i_error(subject, runs)
     yield from _power(runs, design.name)
+    yield from assurance_table(runs, design.name)
     caption = "The chance of success in each scenario, with exact 95% intervals."
     yield from pictures(caption, power_figures(runs, [design.name]))
     yield Heading("What a success claims", 2)
@@ -94,14 +96,15 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
 def _power(runs: Runs, design: str) -> Blocks:
     rows = []
     for name in runs.scenarios_of(design):
-        if not runs.is_null(design, name):
+        if not runs.is_null(design, name) and not runs.is_assured(design, name):
             found = runs.metrics(design, name)
             power = found["success"]
             row = [name, f"{power.trials:,}", with_error("success", power)]
             others = (with_error(m, found[m]) for m in ("generalized_power", "false_claim"))
             rows.append([*row, interval_text("success", power), *others])
     if not rows:
-        yield Notice("These scenarios are all nulls, so they say nothing about power.")
+        if not runs.assured(design):
+            yield Notice("These scenarios are all nulls, so they say nothing about power.")
         return
     header = ["Scenario", "Trials", "Power", "95% interval", "Generalised power", "False claim"]
     note = (

@@ -112,4 +112,6 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
         rows.append([*row, *cells.values()])
     header = ["Scenario", "Success", "95% interval", *columns.values()]
     note = f"{IN_BRACKETS} Success is the one-sided type I error under a null, and else the power."
+    if runs.assured(main):
+        note += " Where parameters are drawn, it is assurance."
     return Table(f"Paired differences: {other} minus the main design.", header, rows, note)

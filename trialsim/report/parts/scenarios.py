@@ -12,8 +12,11 @@ from trialsim.present.wording import counted, decimals_for, exact, fixed, listed
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
 from trialsim.report.parts.common import Blocks, margin_text, pictures
+from trialsim.report.parts.truths import how_judged
 from trialsim.report.subject import Subject
 from trialsim.spec import Categorical, Design, Outcome, Scenario
+from trialsim.spec.distributions import Distribution, Normal
+from trialsim.spec.followed import as_followed
 from trialsim.spec.truth import true_effect, true_markers
 from trialsim.study.nulls import (
     REFERENCE_PATIENTS,
@@ -51,14 +54,19 @@ def scenarios_part(subject: Subject) -> Blocks:
             *_shared("Outcomes", scenarios, lambda scenario: "; ".join(_chance(design, scenario))),
         ]
     )
+    yield from how_judged(design, scenarios)
     yield _truth_table(design, {titles[name]: scenario for name, scenario in scenarios.items()})
     caption = f"The true {outcome.family.words.effect} against each marker that changes it."
     most = max(len(true_markers(outcome, scenario)) for scenario in scenarios.values())
     if most > 1:
         caption += " Where several do, the line is the mean over the others."
+    if any(scenario.drawn_parameters for scenario in scenarios.values()):
+        caption += " A band also spans 500 draws of any drawn parameters."
+    if any(scenario.changes_with_time for scenario in scenarios.values()):
+        caption += " An effect that changes with time is shown by its average."
     if most > MOST_CURVES:
         caption += f" A scenario's first {MOST_CURVES} are shown."
-    titled = {titles[name]: scenario for name, scenario in scenarios.items()}
+    titled = {titles[name]: as_followed(design, scenario) for name, scenario in scenarios.items()}
     yield from pictures(caption, effect_figures(outcome, titled))
 
 
@@ -74,7 +82,10 @@ def _exceptions(subject: Subject, nulls: Sequence[str]) -> str:
 
 
 def _effect(scenario: Scenario) -> str:
-    values = listed(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
+    values = listed(
+        f"{name} = {exact(p)}" if isinstance(p, float) else f"{name} drawn as {_distribution(p)}"
+        for name, p in scenario.parameters.items()
+    )
     return f"{scenario.effect}, with {values}" if values else scenario.effect
 
 
@@ -90,15 +101,23 @@ def _shared(
         yield f"{topic} in {where}: {text}."
 
 
+def _distribution(distribution: Distribution) -> str:
+    settings = distribution.model_dump()
+    family = settings.pop("distribution").replace("bernoulli", "Bernoulli")
+    if isinstance(distribution, Categorical):
+        settings = distribution.probabilities
+    cuts = ""
+    if isinstance(distribution, Normal):
+        sides = {"low": "below", "high": "above"}
+        cuts = listed(f"{sides[k]} at {exact(settings.pop(k))}" for k in sides if k in settings)
+    values = ", ".join(f"{key} {exact(value)}" for key, value in settings.items())
+    return f"{family} ({values})" + (f", then truncated {cuts}" if cuts else "")
+
+
 def _population(scenario: Scenario) -> str:
     alike = defaultdict(list)
     for name, distribution in scenario.population.items():
-        settings = distribution.model_dump()
-        family = settings.pop("distribution").replace("bernoulli", "Bernoulli")
-        if isinstance(distribution, Categorical):
-            settings = distribution.probabilities
-        values = ", ".join(f"{key} {exact(value)}" for key, value in settings.items())
-        alike[f"{family} ({values})"].append(name)
+        alike[_distribution(distribution)].append(name)
     clauses = [
         f"{listed(names)} {'is' if len(names) == 1 else 'are'} {text}"
         for text, names in alike.items()
@@ -126,10 +145,11 @@ def _chance(design: Design, scenario: Scenario) -> Iterator[str]:
     if dropout.control or dropout.treated:
         by = dropout.by or design.outcome.follow_up
         when = f" by time {exact(by)}" if by and design.outcome.family.censored else ""
-        yield (
-            f"the chance of dropout{when} is {exact(dropout.control)} on control and "
-            f"{exact(dropout.treated)} on treatment"
+        control, treated = (
+            chance if isinstance(chance, str) else exact(chance)
+            for chance in (dropout.control, dropout.treated)
         )
+        yield f"the chance of dropout{when} is {control} on control and {treated} on treatment"
     else:
         yield "nobody drops out"
 
@@ -149,7 +169,7 @@ class Truth:
 
 def find_truth(design: Design, scenario: Scenario) -> Truth:
     final = design.rules(len(design.schedule) - 1)
-    return _truth(scenario, design.outcome, final.subspace_margin)
+    return _truth(as_followed(design, scenario), design.outcome, final.subspace_margin)
 
 
 @lru_cache(maxsize=256)

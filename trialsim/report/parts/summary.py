@@ -7,6 +7,7 @@ from trialsim.report.document import Bullets, Heading, Notice
 from trialsim.report.parts.characteristics import upper_bound
 from trialsim.report.parts.common import Blocks
 from trialsim.report.parts.search import search_finding
+from trialsim.report.parts.truths import assurance_findings
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.study.display import decimals
@@ -80,7 +81,7 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
             stops.append(f"for too small a subspace {extent('stop:no_subspace', nulls)}")
         if len(runs.designs[design].looks) > 1:
             yield f"Under a null, the chance of ending {', and '.join(stops)}."
-    if others := [name for name in scenarios if name not in nulls]:
+    if others := [name for name in scenarios if name not in (*nulls, *runs.assured(design))]:
         yield (
             f"In the {counted(len(others), 'non-null scenario')}, power is "
             f"{extent('success', others)}. Generalised power, which also asks for the right "
@@ -90,6 +91,7 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
             "In those scenarios, the chance of a success that claims a population of which more "
             f"than a tenth does not benefit is {extent('overclaim', others)}."
         )
+    yield from assurance_findings(runs, design)
     yield f"The mean number of patients randomised is {extent('sample_size', scenarios)}."
     if "duration" in runs.metrics(design, scenarios[0]):
         yield f"The mean duration is {extent('duration', scenarios)} units of time."
