@@ -38,6 +38,7 @@ _CHAIN_KEYS = ("iter", "warmup", "thin", "chains")
 @click.option("--overrun", is_flag=True, help="Analyse what came after the stop in --previous.")
 @click.option("--id", metavar="COLUMN", help="Identifies each patient from look to look.")
 @click.option("--stage", metavar="COLUMN", help="1 if enrolled before look 1, then 2, and so on.")
+@click.option("--entry", metavar="COLUMN", help="For a test: dates or numbers in order of entry.")
 @click.option("--pending", is_flag=True, help="Blank outcomes are still to come, or were lost.")
 @coding_options
 @seed_option

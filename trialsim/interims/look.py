@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,13 @@ from trialsim.interims.summary import (
     summarise,
 )
 from trialsim.interims.table import Table
+from trialsim.interims.testing import (
+    doubts_of_test,
+    earlier_ledger,
+    order_of_entry,
+    result_of,
+    stored_ledger,
+)
 from trialsim.methods.permission import own_method_digest, with_allowed_methods
 from trialsim.software import MODEL_LIBRARIES, software_versions
 from trialsim.spec import Design, load_design, with_values
@@ -57,6 +65,7 @@ def interim(
     seed: int = 1,
     id: str | None = None,
     stage: str | None = None,
+    entry: str | None = None,
     control: Any = None,
     treated: Any = None,
     levels: Mapping[str, Sequence[Any]] | None = None,
@@ -71,7 +80,8 @@ def interim(
     """Hold look number `look` (from 1) on everyone enrolled so far, and save its record to `out`.
 
     `previous` is the last look's record; `first` says that the earlier looks were not held. `id`
-    and `stage` name columns that say who was enrolled when. `pending` admits blank outcomes.
+    and `stage` name columns that say who was enrolled when, and `entry` the dates or numbers that
+    put them in order, which a design with a test needs. `pending` admits blank outcomes.
     `censor` is a censoring flag in place of `event`, and `where` chooses rows. `amend` is the
     reason why the design is not the record's, and `overrun` analyses what came after its stop.
     `mcmc` changes the design's chains, `repeats` other seeds measure their Monte Carlo error, and
@@ -115,13 +125,17 @@ def interim(
     known, stages = table.known, np.array(found.roster.stages) - 1
     if first and stage is not None:
         check_first(design, look, table, stage, stages + 1)
-    seen = LookData(markers, coded.treated, coded.outcome, coded.event, known, stages)
-
-    decision = decide(running, look - 1, seen, history, seed)
+    entry = entry or (earlier.data.entry if earlier else None)
+    order = order_of_entry(design, table, found, entry)
+    seen = LookData(markers, coded.treated, coded.outcome, coded.event, known, stages, order)
+    ledger = earlier_ledger(earlier, look - 1, found.partner)
+    with_seed = partial(decide, running, look - 1, seen, history, ledger=ledger)
+    decision = with_seed(seed)
+    tested = decision.tested
 
     counts = _counts(design, coded, known)
     summary = summarise(design, coded.coding, seen, decision)
-    checks = check_chains(running, look - 1, seen, history, seed, decision, repeats)
+    checks = check_chains(with_seed, seen, seed, decision, 0 if design.fits_nothing else repeats)
     notes = [*course.warnings, *coded.doubts, *found.warnings]
     if course.overrun_of is not None:
         summary = summary.model_copy(update={"eligibility": None})
@@ -140,6 +154,7 @@ def interim(
             "rule took effect, give their stage with --stage (stage=)"
         )
     notes += data_warnings(design, look - 1, seen, counts)
+    notes += doubts_of_test(design, seen, tested) if tested else ()
     notes += chain_warnings(checks, summary, decision)
     stage_regions, regions, amended = _regions(course, decision)
     record = Record(
@@ -150,7 +165,7 @@ def interim(
         software=_software() | own_method_digest(design),
         previous_look=None if before is None else before.record.look,
         previous_checksum=None if before is None else before.checksum,
-        data=_source(data, seen, where),
+        data=_source(data, seen, where, None if order is None else entry),
         coding=coded.coding,
         counts=counts,
         decision=summary,
@@ -162,6 +177,8 @@ def interim(
         amendments=course.amendments,
         region_amendments=amended,
         overrun_of=course.overrun_of,
+        test=result_of(tested) if tested else None,
+        ledger=stored_ledger(tested.ledger) if tested else None,
     )
     result = Interim(record)
     if out is not None:
@@ -212,9 +229,12 @@ def _regions(
     return stages, tuple(region.to_dict() for region in used.values()), amended
 
 
-def _source(data: pd.DataFrame | PathLike, seen: LookData, where: str | None) -> Source:
+def _source(
+    data: pd.DataFrame | PathLike, seen: LookData, where: str | None, entry: str | None
+) -> Source:
     columns = [seen.markers, seen.treated, np.where(seen.known, seen.outcome, 0), seen.known]
     columns += [seen.stage + 1] + ([] if seen.event is None else [seen.event])
+    columns += [] if seen.order is None else [seen.order]
     values = np.ascontiguousarray(np.column_stack(columns) + 0.0, dtype="<f8")
     path = None if isinstance(data, pd.DataFrame) else Path(data)
     return Source(
@@ -222,6 +242,7 @@ def _source(data: pd.DataFrame | PathLike, seen: LookData, where: str | None) ->
         file_sha256=None if path is None else hashlib.sha256(read_bytes(path)).hexdigest(),
         values_sha256=hashlib.sha256(values.tobytes()).hexdigest(),
         where=where,
+        entry=entry,
     )
 
 

@@ -12,6 +12,7 @@ from trialsim.data.coding import Coding
 from trialsim.errors import InputError
 from trialsim.files import read_json
 from trialsim.spec import Design, LookRules, Mcmc, parse
+from trialsim.spec.thresholds import may_overrule
 
 FORMAT = "trialsim-interim"
 FORMAT_VERSION = 2
@@ -30,6 +31,7 @@ class Source(_Part):
     file_sha256: str | None
     values_sha256: str
     where: str | None = None  # the condition that chose the rows
+    entry: str | None = None  # the column that gave the order of entry
 
 
 class Counts(_Part):
@@ -46,7 +48,7 @@ class Counts(_Part):
 
 
 class CredibleEstimate(_Part):
-    """An estimate with its 95% credible interval."""
+    """An estimate with its 95% interval."""
 
     estimate: float
     lower: float
@@ -79,6 +81,25 @@ class Verdict(_Part):
     selected: tuple[str, ...]
     subspace: Wording | None
     eligibility: Wording | None
+
+
+class TestResult(_Part):
+    """A design's test at this look. `boundary` is None at a look that cannot reject."""
+
+    z: float | None
+    boundary: float | None
+    information: float | None
+    alpha_spent: float
+    p_value: float | None
+    estimate: CredibleEstimate | None
+    columns: dict[str, float | None]  # the method's own
+
+
+class StoredLedger(_Part):
+    """What the test has fixed: its looks so far, and columns in the order of the register."""
+
+    looks: tuple[dict[str, Any], ...]
+    patients: dict[str, tuple[float | None, ...]]
 
 
 class Checks(_Part):
@@ -168,6 +189,8 @@ class Record(_Part):
     amendments: tuple[Amendment, ...] = ()  # every one so far
     region_amendments: tuple[int, ...] = ()  # how many came before each region; version 1 has none
     overrun_of: Stop | None = None
+    test: TestResult | None = None
+    ledger: StoredLedger | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -187,6 +210,9 @@ class Record(_Part):
             values.markers.keys() != names or bool(values.event) != bool(self.coding.event)
         ):
             raise ValueError("its patients' values are not of the columns that it names")
+        columns = self.ledger.patients.values() if self.ledger else ()
+        if any(len(column) != len(self.patients.stages) for column in columns):
+            raise ValueError("its ledger is not of its patients")
         return self
 
     @property
@@ -209,9 +235,8 @@ class Record(_Part):
 
     @property
     def may_be_overruled(self) -> bool:
-        futility = self.design.futility
-        advisory = futility is not None and not futility.binding and self.overrun_of is None
-        return self.decision.reason == "futility" and advisory
+        advisory = may_overrule(self.design.futility, self.rules, self.decision.reason)
+        return advisory and self.overrun_of is None
 
     @property
     def stop_reason(self) -> Reason:

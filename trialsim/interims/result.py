@@ -11,7 +11,15 @@ import pandas as pd
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_json
 from trialsim.interims.amendments import under_design
-from trialsim.interims.record import Counts, CredibleEstimate, Record, Wording, read_sealed, seal
+from trialsim.interims.record import (
+    Counts,
+    CredibleEstimate,
+    Record,
+    TestResult,
+    Wording,
+    read_sealed,
+    seal,
+)
 from trialsim.interims.text import interim_sections
 from trialsim.methods.base import Region
 from trialsim.methods.permission import own_method_digest
@@ -41,6 +49,7 @@ class Interim:
         self.prob_futility = _or_nan(decision.prob_futility)
         self.mcse: dict[str, float] = dict(record.checks.mcse)
         self.delta: CredibleEstimate | None = decision.delta
+        self.test: TestResult | None = record.test
         self.effects: dict[str, CredibleEstimate] = dict(decision.effects)
         self.selected: tuple[str, ...] = decision.selected
         self.subspace: Wording | None = decision.subspace

@@ -73,6 +73,12 @@ def _could_have_enriched(design: Design, look: int) -> bool:
 
 
 def _without_record(design: Design, look: int, first: bool) -> Iterator[str]:
+    if not first and any(design.rules(each).tests for each in range(look - 1)):
+        raise InputError(
+            f"look {look} of {design.source} needs the record of the look before it, for the alpha "
+            "that its test spent: give it with --previous (previous=). If no earlier look was "
+            "held, give --first (first=True)"
+        )
     if not _could_have_enriched(design, look):
         if look > 1 and not first:
             yield (

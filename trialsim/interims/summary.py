@@ -2,17 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from trialsim.data.coding import Coding
 from trialsim.fitting.diagnostics import blocks, diagnose_columns
 from trialsim.interims.record import Checks, Counts, CredibleEstimate, Verdict, Wording
+from trialsim.interims.testing import finite
 from trialsim.methods.base import Evidence
 from trialsim.rules import ANY_LINE, RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
-from trialsim.trial import Decision, Eligibility, LookData, decide
+from trialsim.spec.thresholds import may_overrule
+from trialsim.trial import Decision, Eligibility, LookData
 from trialsim.trial.rule_region import rule_markers, rule_of
 
 # Looser than a fit's limits, since repeating the look measures the decision's stability directly.
@@ -26,7 +28,7 @@ _LONGER = "run longer chains, as with --iter 4000 --chains 4 (mcmc=)"
 
 def summarise(design: Design, coding: Coding, data: LookData, decision: Decision) -> Verdict:
     delta = None
-    if decision.delta is not None:
+    if decision.delta is not None and math.isfinite(decision.delta.mean):
         lower, upper = decision.delta.interval()
         delta = CredibleEstimate(estimate=decision.delta.mean, lower=lower, upper=upper)
     subspace = eligibility = None
@@ -37,13 +39,13 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         eligibility = subspace
     elif not decision.rules.final:
         eligibility = _in_words(decision.eligibility, design, coding, data, decision)
-    non_binding = design.futility is not None and not design.futility.binding
-    enrols = decision.reason == "continue" or (decision.reason == "futility" and non_binding)
+    advisory = may_overrule(design.futility, decision.rules, decision.reason)
+    enrols = decision.reason == "continue" or advisory
     return Verdict(
         reason=decision.reason,  # type: ignore[arg-type]
-        prevalence=_finite(decision.prevalence),
-        prob_efficacy=_finite(decision.prob_efficacy),
-        prob_futility=_finite(decision.prob_futility),
+        prevalence=finite(decision.prevalence),
+        prob_efficacy=finite(decision.prob_efficacy),
+        prob_futility=finite(decision.prob_futility),
         delta=delta,
         effects={} if delta is None else _effects(design, data, decision, delta),
         inclusion=dict(decision.evidence.inclusion),
@@ -51,10 +53,6 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         subspace=subspace,
         eligibility=eligibility if enrols else None,
     )
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _in_words(
@@ -107,39 +105,44 @@ def _estimate(values: Sequence[float]) -> CredibleEstimate:
 
 
 def check_chains(
-    design: Design,
-    look: int,
+    with_seed: Callable[[int], Decision],
     data: LookData,
-    history: Sequence[Eligibility],
     seed: int,
     decision: Decision,
     repeats: int,
 ) -> Checks:
     """Diagnose the chains, and repeat the look with the next seeds to measure Monte Carlo error."""
-    names = ("prevalence", "prob_efficacy", "prob_futility")
-    values = {name: [getattr(decision, name)] for name in names}
+    values = {name: [value] for name, value in _compared(decision).items()}
     reasons: Counter[str] = Counter()
     moved = []
     for step in range(1, repeats + 1):
-        other = decide(design, look, data, history, seed + step)
+        other = with_seed(seed + step)
         reasons[other.reason] += 1
         moved.append(float(np.mean(other.inside != decision.inside)))
-        for name in names:
-            values[name].append(getattr(other, name))
-    finite = {name: [v for v in found if math.isfinite(v)] for name, found in values.items()}
+        for name, value in _compared(other).items():
+            values[name].append(value)
+    reached = {name: [v for v in found if math.isfinite(v)] for name, found in values.items()}
 
     rhat, ess = _effects_convergence(decision.evidence, data.markers)
     delta = decision.delta
     return Checks(
         repeats=repeats,
         reasons=dict(reasons),
-        mcse={name: float(np.std(v, ddof=1)) for name, v in finite.items() if len(v) > 1},
+        mcse={name: float(np.std(v, ddof=1)) for name, v in reached.items() if len(v) > 1},
         reclassified=float(np.mean(moved)) if moved and decision.region is not None else None,
-        delta_rhat=None if delta is None else _finite(delta.rhat),
-        delta_ess=None if delta is None else _finite(delta.ess),
-        effects_rhat=_finite(rhat),
-        effects_ess=_finite(ess),
+        delta_rhat=None if delta is None else finite(delta.rhat),
+        delta_ess=None if delta is None else finite(delta.ess),
+        effects_rhat=finite(rhat),
+        effects_ess=finite(ess),
     )
+
+
+def _compared(decision: Decision) -> dict[str, float]:
+    """The numbers that a look compares with its thresholds."""
+    values = {
+        key: getattr(decision, key) for key in ("prevalence", "prob_efficacy", "prob_futility")
+    }
+    return values | ({"z": decision.tested.z} if decision.tested else {})
 
 
 def _effects_convergence(evidence: Evidence, markers: np.ndarray) -> tuple[float, float]:
@@ -218,7 +221,7 @@ def data_warnings(design: Design, look: int, data: LookData, counts: Counts) -> 
         (planned.patients, counts.analysed, "patients with an outcome"),
         (planned.events, counts.events, "events"),
     ):
-        if target is not None and found != target:
+        if target is not None and found != target and not design.efficacy.test:
             yield (
                 f"the design holds look {look + 1} at {target:,} {what} and the data have "
                 f"{found:,}; its error rates were simulated for the planned number"

@@ -15,7 +15,8 @@ def interim_sections(record: Record, checksum: str) -> list[Section]:
     decision, design = record.decision, record.design
     title = f"Look {record.look} of {len(design.schedule)}, design {design.name}"
     title = f"Overrun of l{title[1:]}" if record.overrun_of else title
-    sections = [Section(title, notes=[verdict(record)]), _rules(record), _effect(record)]
+    sections = [Section(title, notes=[verdict(record)]), _rules(record)]
+    sections += [_test(record), _effect(record)]
     if decision.eligibility != decision.subspace and decision.subspace is not None:
         sections.append(_region("Effective subspace", decision.subspace, record))
     if decision.eligibility is not None:
@@ -45,13 +46,13 @@ def verdict(record: Record) -> str:
         met = [criterion for criterion in own if criterion.met(decision.reason) == "yes"]
         return listed(f"{criterion.label} is {criterion.comparison}" for criterion in met or own)
 
+    leave = " The rule is non-binding, so the trial may go on." * record.may_be_overruled
     if decision.reason in ("efficacy", "futility"):
-        text = f"Decision: {decision_words(decision.reason)}, because {grounds(decision.reason)}."
-        overruled = decision.reason == "futility" and record.may_be_overruled
-        return text + " The rule is non-binding, so the trial may go on." * overruled
+        words = decision_words(decision.reason)
+        return f"Decision: {words}, because {grounds(decision.reason)}.{leave}"
     if decision.reason == "no_subspace":
         share = grounds(decision.reason).lower()
-        return f"Decision: stop (no_subspace), because the subspace's {share}."
+        return f"Decision: stop (no_subspace), because the subspace's {share}.{leave}"
     if decision.prevalence is None or (record.coding.event and not record.counts.events):
         why = f"there is no {'event' if record.coding.event else 'outcome'} to analyse"
     elif rules.final:
@@ -68,7 +69,7 @@ def verdict(record: Record) -> str:
 
 
 def _criteria(record: Record) -> list[Criterion]:
-    return criteria_of(record.rules, vars(record.decision))
+    return criteria_of(record.rules, vars(record.decision) | vars(record.test or record.decision))
 
 
 def _rules(record: Record) -> Section:
@@ -80,6 +81,29 @@ def _rules(record: Record) -> Section:
         met = criterion.met(record.decision.reason)
         table.append([criterion.label, criterion.shown, error, criterion.rule, met])
     return Section("Stopping rules", table=table)
+
+
+def _test(record: Record) -> Section:
+    if (test := record.test) is None:
+        return Section("")
+    efficacy, family = record.design.efficacy, record.design.outcome.family
+    facts = {
+        "Information": "" if test.information is None else f"{test.information:.1%} of the plan",
+        "Alpha spent": f"{test.alpha_spent:.4g} of a one-sided {efficacy.alpha:g}",
+        "p-value": "" if test.p_value is None else f"{test.p_value:.3g}, one-sided",
+    }
+    notes = []
+    if (found := test.estimate) is not None:
+        shown = with_limits(found.estimate, found.lower, found.upper)
+        facts["Estimate"] = "{} (95% interval {})".format(*shown)
+        units = family.words.units or f"the units of {record.coding.outcome}"
+        units = "the chance of an event" if family.rate else units
+        notes.append(
+            f"The estimate is the benefit that the test measures, in {units}. Unlike Delta, it is "
+            "not biased by the choice of a subspace."
+        )
+    lines = labelled(facts, _LABEL_WIDTH)
+    return Section(f"The {efficacy.test} test", lines=lines, notes=notes)
 
 
 def _effect(record: Record) -> Section:
@@ -149,6 +173,8 @@ def _patients(record: Record) -> Section:
 
 
 def _chains(record: Record) -> Section:
+    if record.design.fits_nothing:
+        return Section("")
     checks, mcmc = record.checks, record.mcmc
     settings = ", ".join(f"{k}={v}" for k, v in mcmc.model_dump(exclude={"sigma_v"}).items())
     own = mcmc.model_dump() == record.design.analysis.mcmc.model_dump()

@@ -54,6 +54,8 @@ class PatientFiles:
         columns = ["--outcome", self._names["Y"], "--treatment", self._names["trt"]]
         if self._family.censored:
             columns += ["--event", self._names["event"]]
+        if self._design.efficacy.test and not self._design.fits_nothing:
+            columns += ["--id", self._names["id"], "--entry", self._names["id"]]
         if self._design.analysis.is_own:
             columns += ["--allow-method", self._design.analysis.method]
         commands: list[str] = []
