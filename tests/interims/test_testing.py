@@ -114,7 +114,11 @@ def test_alpha_is_spent_by_the_information_reached_and_only_once_by_an_overrun()
     [
         (lambda t: t, {"entry": None}, "needs the order of entry; .* --entry"),
         (lambda t: t.drop(columns="id"), {"id": None}, "to know each patient .* --id"),
-        (lambda t: t.assign(day=t["day"].where(t["id"] != 7)), {}, "'day', row with index 6: is blank"),
+        (
+            lambda t: t.assign(day=t["day"].where(t["id"] != 7)),
+            {},
+            "'day', row with index 6: is blank",
+        ),
         (lambda t: t.assign(day="04/03/2026"), {}, "dates written as 2026-03-04"),
         (lambda t: t.assign(day=["2026-03"] + ["2026-03-04"] * 99), {}, "'2026-03' is not a whole"),
         (lambda t: t.assign(day=t["day"] + 1000 * t["trt"]), {}, "the arm changes only 1 time"),
