@@ -133,3 +133,22 @@ def test_bad_input_is_refused_before_any_work(change, message, tmp_path):
     with pytest.raises(InputError, match=message):
         search(plain(), truth(), out=tmp_path / "out", **given)
     assert not (tmp_path / "out").exists()
+
+
+def test_designs_with_a_test_are_compared_as_they_are(tmp_path, quietly):
+    design = plain(format_version=2, efficacy={"test": "stagewise", "alpha": 0.2})
+    options = {"target": 0.2, "trials": 60, "seed": 1, **SIZES, **quietly}
+    found = search(design, truth(), ALTERNATIVES, out=tmp_path, **options)
+    assert (found.winner, found.calibration, found.met) == ({"looks": [120]}, None, True)
+    assert found.design.efficacy == design.efficacy
+    assert trialsim.load_design(tmp_path / "design.yaml") == load_search(tmp_path).design
+    seed = trialsim.load_results(tmp_path / "screening" / "nulls").seed
+    errors = run_batch(found.design, truth(), seed, 0, 60)["trials"]["success"]
+    assert found.candidates["type_1_error"][1] == errors.mean()
+    assert len(found.fresh) and "known by proof" in found.verdict
+    assert "--precision" not in found.command
+    with pytest.raises(InputError, match="no calibration to report on"):
+        trialsim.write_report(tmp_path, tmp_path / "report.html")
+    for change, cause in (("target", "make them equal"), ("precision", "is for calibration")):
+        with pytest.raises(InputError, match=cause):
+            search(design, truth(), ALTERNATIVES, **options | {change: 0.1})

@@ -28,7 +28,7 @@ from trialsim.errors import TrialsimError
 @job_options
 @allow_option
 def command(design: str, nulls: tuple[str, ...], out: str, quiet: bool, **options: Any) -> None:
-    """Tune a design to a type I error.
+    """Tune a design to a one-sided type I error.
 
     One setting of DESIGN is tuned so that the worst error over the nulls meets the target, and is
     confirmed on fresh trials. The tuned design is written to DIR/design.yaml, beside the error

@@ -22,7 +22,7 @@ def command(directory: Path, reference: str | None, out: Path | None) -> None:
     """Compare the designs in a results folder.
 
     Differences are paired on the same simulated patients. A comparison of power is flagged when
-    the designs' type I errors differ, or are not known.
+    the designs' one-sided type I errors differ, or are not known.
     """
     from trialsim.report.comparison import compare
 

@@ -74,7 +74,10 @@ def target_options(command: Command) -> Command:
             help="A scenario in which nobody benefits, or a folder of them. Repeat it for more.",
         ),
         click.option(
-            "--target", type=float, required=True, help="The most type I error under any null."
+            "--target",
+            type=float,
+            required=True,
+            help="The most one-sided type I error under any null.",
         ),
         click.option(
             "--shape",

@@ -59,11 +59,12 @@ from trialsim.errors import TrialsimError
 @job_options
 @allow_option
 def command(design: str, out: str, quiet: bool, **options: Any) -> None:
-    """Find the best design at a type I error.
+    """Find the best design at a one-sided type I error.
 
     Every combination of the varied values is tuned to the same error and scored under the
     alternatives. The winner is calibrated in full, judged on fresh trials and written to
-    DIR/design.yaml. If there is none, the exit code is 1.
+    DIR/design.yaml. If there is none, the exit code is 1. A design with efficacy.test is not tuned
+    or calibrated: its alpha must equal the target.
     """
     from trialsim.tuning.search import search
 

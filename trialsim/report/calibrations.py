@@ -23,6 +23,12 @@ def given_calibration(given: Calibration | PathLike) -> Calibration:
     if not Path(given, SEARCH_FILE).exists():
         return load_calibration(given)
     search = load_search(given)
+    if search.calibration is None and search.met:
+        raise InputError(
+            f"{given}: this search's winner has a test, so there is no calibration to report on; "
+            f"simulate {Path(given, 'design.yaml')} under its nulls and alternatives, and report "
+            "on those results"
+        )
     if search.calibration is None:
         raise InputError(f"{given}: this search has no winner to report on. {search.verdict}")
     return search.calibration

@@ -16,6 +16,7 @@ from trialsim.present.terminal import command_line
 from trialsim.spec import Design, Scenario, parse, save_spec, value_at, with_values
 from trialsim.spec.files import DesignLike
 from trialsim.study import intervals
+from trialsim.study.results import futility_caveat
 from trialsim.tuning import calibration_record, thresholds
 from trialsim.tuning.alpha import ALPHA
 from trialsim.tuning.calibration_record import (
@@ -61,6 +62,8 @@ class Calibration:
         self.met = result.status in ("met", "conservative")
         self.value = result.attempts[-1].setting if self.met else None
         self.metric = error_metric(self.original)
+        caveat = futility_caveat(self.original, record.numerics)
+        self._caveats = [caveat] if caveat else []
 
     @cached_property
     def design(self) -> Design | None:
@@ -114,7 +117,7 @@ class Calibration:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return calibration_record.notes(self._inputs, self._result)
+        return (*calibration_record.notes(self._inputs, self._result), *self._caveats)
 
     @property
     def command(self) -> str:
@@ -133,7 +136,8 @@ class Calibration:
         return curve_figure(self.curve, self.confirmation, self.parameter, self.shape, self.target)
 
     def __str__(self) -> str:
-        return calibration_record.as_text(self._inputs, self._result)
+        text = calibration_record.as_text(self._inputs, self._result)
+        return "\n".join([text, *calibration_record.paragraphs(self._caveats)])
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.parameter} to {self.target:g}: {self.status}>"
@@ -182,7 +186,7 @@ def calibrate(
     progress: bool | None = None,
     allow_methods: Iterable[str] = (),
 ) -> Calibration:
-    """Tune `parameter` for a type I error of at most `target` under every null, and confirm it.
+    """Tune `parameter` to a one-sided type I error of at most `target` in every null; confirm it.
 
     `parameter` is "efficacy.probability" or "subspace.alpha". `shape` is "constant" (or "pocock"),
     "obrien-fleming" or "scaled"; by default the design keeps the shape that it has.

@@ -77,7 +77,7 @@ def paragraphs(texts: Iterable[str]) -> list[str]:
 def method(inputs: CalibrationInputs, result: CalibrationResult, ignores_futility: bool) -> str:
     count = len(inputs.nulls)
     nulls = "the null scenario" if count == 1 else f"each of {count} null scenarios"
-    error = "type I error" if count == 1 else "highest type I error"
+    error = "one-sided type I error" if count == 1 else "highest one-sided type I error"
     trials = f"{inputs.trials:,} trials"
     how = "simulated without efficacy stops, whose stored looks give the error at every threshold"
     if inputs.parameter == ALPHA:
@@ -109,14 +109,14 @@ def verdict(inputs: CalibrationInputs, result: CalibrationResult) -> str:
         lowest = min(result.curve, key=lambda point: point.worst)
         return (
             f"The target of {inputs.target:g} is out of the reach of {inputs.parameter}: no value "
-            f"keeps the type I error reliably at the {result.aim:.3g} that tuning aims for. The "
-            f"lowest found is {lowest.worst:.4f}, at {show_setting(lowest.value)}."
+            f"keeps the one-sided type I error reliably at the {result.aim:.3g} that tuning aims "
+            f"for. The lowest found is {lowest.worst:.4f}, at {show_setting(lowest.value)}."
         )
     attempt = result.attempts[-1]
     errors = max(attempt.errors.values())
     found = (
         f"with {inputs.parameter} {show_setting(attempt.setting)}, the "
-        f"{'worst ' if len(inputs.nulls) > 1 else ''}type I error on fresh trials is "
+        f"{'worst ' if len(inputs.nulls) > 1 else ''}one-sided type I error on fresh trials is "
         f"{errors / inputs.trials:.4f} (one-sided 95% upper bound "
         f"{upper_bound(errors, inputs.trials):.4f})"
     )
@@ -134,8 +134,8 @@ def notes(inputs: CalibrationInputs, result: CalibrationResult) -> tuple[str, ..
     if result.status == "conservative":
         found.append(
             f"Part of the target is out of the reach of {inputs.parameter}: no value was found "
-            f"that brings the type I error up to the {result.aim:.3g} that tuning aims for. The "
-            "design holds the target, but what it leaves unused costs power."
+            f"that brings the one-sided type I error up to the {result.aim:.3g} that tuning aims "
+            "for. The design holds the target, but what it leaves unused costs power."
         )
     if result.remedy is not None:
         found.append(
@@ -172,7 +172,9 @@ def as_sections(inputs: CalibrationInputs, result: CalibrationResult) -> list[Se
     title = f"Calibration of '{inputs.design['name']}' (seed {inputs.seed})"
     found = [Section(title, notes=[verdict(inputs, result), *notes(inputs, result)])]
     if result.status != "met":
-        found.append(Section("Worst type I error in tuning", table=_curve_table(inputs, result)))
+        found.append(
+            Section("Worst one-sided type I error in tuning", table=_curve_table(inputs, result))
+        )
     for number, attempt in enumerate(result.attempts, 1):
         heading = f"Attempt {number}: {inputs.parameter} {show_setting(attempt.setting)}"
         rule = f"{inputs.trials:,} fresh trials a null; to pass, "

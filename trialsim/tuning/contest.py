@@ -9,7 +9,8 @@ from pydantic import BaseModel
 
 from trialsim.errors import InputError
 from trialsim.spec import Design, Scenario, check_pair, with_values
-from trialsim.tuning.calibrate import Calibration, check_shape, run_calibration
+from trialsim.study.results import Results
+from trialsim.tuning.calibrate import Calibration, check_shape, error_metric, run_calibration
 from trialsim.tuning.calibration_record import CalibrationRecord
 from trialsim.tuning.error_curves import EfficacyCurve
 from trialsim.tuning.job import JobRecord
@@ -36,6 +37,11 @@ class SearchInputs(BaseModel):
     design: dict[str, Any]
     nulls: dict[str, dict[str, Any]]
     alternatives: dict[str, dict[str, Any]]
+
+    @property
+    def by_test(self) -> bool:
+        """The candidates have tests, so none is tuned or calibrated."""
+        return bool(self.design.get("efficacy", {}).get("test"))
 
     @property
     def measure(self) -> str:
@@ -82,7 +88,7 @@ def ranked(candidates: list[Candidate], inputs: SearchInputs) -> list[Candidate]
 
 
 def make_candidates(
-    design: Design, ranges: Mapping[str, list[Any]], shape: str | None
+    design: Design, ranges: Mapping[str, list[Any]], shape: str | None, target: float
 ) -> tuple[list[Candidate], dict[int, Design]]:
     """Every combination, and by number the designs of those that are valid."""
     candidates, designs = [], {}
@@ -91,7 +97,10 @@ def make_candidates(
         candidates.append(candidate)
         try:
             changed = with_values(design, candidate.values)
-            check_shape(changed, EFFICACY, shape)
+            if design.efficacy.test:
+                _check_level(changed, target)
+            else:
+                check_shape(changed, EFFICACY, shape)
             changed._doubts = None  # A setting that is idle in some candidates is no mistake.
             designs[number] = changed
         except InputError as error:
@@ -99,6 +108,16 @@ def make_candidates(
     if not designs:
         raise InputError(f"{design.source}: no candidate is valid: {candidates[0].problem}")
     return candidates, designs
+
+
+def _check_level(design: Design, target: float) -> None:
+    if (alpha := design.efficacy.alpha) is None:
+        raise design.fault("efficacy", "has no test, and a search cannot mix the two kinds of rule")
+    if alpha != target:
+        cause = (
+            f"is {alpha:g} and the target is {target:g}; a test is not tuned, so make them equal"
+        )
+        raise design.fault("efficacy.alpha", cause)
 
 
 def drop_unfit(
@@ -120,6 +139,10 @@ def _mark_invalid(candidate: Candidate, design: Design, error: InputError) -> No
     candidate.problem = str(error).removeprefix(f"{design.source}: ")
 
 
+def _named(design: Design, number: int) -> Design:
+    return with_values(design, {"name": f"candidate-{number}"})
+
+
 class Contest:
     def __init__(
         self,
@@ -137,24 +160,28 @@ class Contest:
 
     def hold(self, folder: Path) -> SearchResult:
         inputs, result = self._inputs, SearchResult(candidates=self._candidates)
-        if tuned := self._tune(folder / "screening" / "nulls"):
+        under_nulls = self._check if inputs.by_test else self._tune
+        if tuned := under_nulls(folder / "screening" / "nulls"):
             self._score(folder / "screening" / "alternatives", tuned)
         best = next(iter(ranked(self._candidates, inputs)), None)
         if best is None or best.scores["power"] < (inputs.power or 0):
             return result
         best.status = "winner"
         design = self._designs[best.number]
-        result.calibration = run_calibration(
-            design,
-            self._nulls,
-            EFFICACY,
-            check_shape(design, EFFICACY, inputs.shape),
-            self._plan,
-            inputs.seed,
-            folder / "calibration",
-            self._runs,
-        )
-        if (winner := Calibration(result.calibration, None, design).design) is not None:
+        winner: Design | None = design
+        if not inputs.by_test:
+            result.calibration = run_calibration(
+                design,
+                self._nulls,
+                EFFICACY,
+                check_shape(design, EFFICACY, inputs.shape),
+                self._plan,
+                inputs.seed,
+                folder / "calibration",
+                self._runs,
+            )
+            winner = Calibration(result.calibration, None, design).design
+        if winner is not None:
             result.fresh_seed = seed = derive_seed(inputs.seed, "winner")
             results = self._runs.simulate(
                 "The winner", folder / "winner", [winner], self._alternatives, inputs.trials, seed
@@ -162,30 +189,42 @@ class Contest:
             result.fresh = SummaryRow.read(results)
         return result
 
+    def _under_nulls(self, folder: Path, designs: Mapping[int, Design]) -> Results:
+        return self._runs.simulate(
+            "Candidates under the nulls",
+            folder,
+            list(designs.values()),
+            self._nulls,
+            self._inputs.trials,
+            derive_seed(self._inputs.seed, "screening-nulls"),
+        )
+
+    def _check(self, folder: Path) -> dict[int, Design]:
+        """Record each candidate's simulated error, which plays no part in the choice."""
+        named = {number: _named(design, number) for number, design in self._designs.items()}
+        summary = self._under_nulls(folder, named).summary()
+        worst = summary.groupby(["design", "metric"])["estimate"].max()
+        for number, design in named.items():
+            error = float(worst[design.name, error_metric(design)])
+            self._candidates[number - 1].scores = {"type_1_error": error}
+        return named
+
     def _tune(self, folder: Path) -> dict[int, Design]:
         """Give each candidate the threshold at which its estimated error is the aim."""
         inputs = self._inputs
         running_on = {
-            number: with_values(never_stopping(design), {"name": f"candidate-{number}"})
+            number: _named(never_stopping(design), number)
             for number, design in self._designs.items()
         }
-        results = self._runs.simulate(
-            "Candidates under the nulls",
-            folder,
-            list(running_on.values()),
-            self._nulls,
-            inputs.trials,
-            derive_seed(inputs.seed, "screening-nulls"),
-        )
+        results = self._under_nulls(folder, running_on)
         tuned = {}
         for number, design in self._designs.items():
-            candidate = self._candidates[number - 1]
-            named = with_values(design, {"name": running_on[number].name})
+            candidate, named = self._candidates[number - 1], _named(design, number)
             ladder = rungs(design, check_shape(design, EFFICACY, inputs.shape))
             curve = EfficacyCurve.read(results, named, ladder, inputs.trials)
             if (choice := curve.choose(self._plan.aim)) is None:
                 candidate.status = "out_of_reach"
-                candidate.problem = "no efficacy threshold brings its type I error to the target"
+                candidate.problem = "no efficacy threshold brings its one-sided error to the target"
             else:
                 candidate.threshold = choice.setting
                 candidate.scores = {"type_1_error": choice.error}

@@ -67,7 +67,7 @@ def curve_figure(
     else:
         _label_thresholds(axes)
     axes.set_xlabel(parameter + ("" if shape == "constant" else " at the last look"))
-    axes.set_ylabel("Type I error, with 95% interval")
+    axes.set_ylabel("One-sided type I error, with 95% interval")
     axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * target))
     axes.grid(axis="y")
     figure.legend(handles, labels, loc="outside right upper")

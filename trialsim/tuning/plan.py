@@ -92,8 +92,8 @@ def make_plan(
     if highest is None:
         fewest = math.ceil(math.log(1 - LEVELS[0]) / math.log1p(-target))
         raise InputError(
-            f"{trials_option}: {trials:,} trials cannot show that the type I error is at most "
-            f"{target:g}, even if none of them succeeds; that takes {fewest:,}, and a useful "
+            f"{trials_option}: {trials:,} trials cannot show that the one-sided type I error is at "
+            f"most {target:g}, even if none of them succeeds; that takes {fewest:,}, and a useful "
             f"calibration takes {5 * fewest:,} or more"
         )
     return Plan(target, precision, criterion, trials, min(target - precision, highest))

@@ -12,9 +12,11 @@ from trialsim.checks import check_between, check_choice, check_seed, check_whole
 from trialsim.errors import InputError
 from trialsim.files import PathLike, write_csv
 from trialsim.methods.permission import with_allowed_methods
+from trialsim.present.guarantee import guarantee
 from trialsim.present.terminal import align, command_line, printable
-from trialsim.spec import LABEL_KEYS, Design, Scenario, parse, save_spec
+from trialsim.spec import LABEL_KEYS, Design, Scenario, parse, save_spec, with_values
 from trialsim.spec.files import DesignLike
+from trialsim.study.intervals import proportion
 from trialsim.tuning.calibrate import Calibration
 from trialsim.tuning.calibration_record import paragraphs
 from trialsim.tuning.contest import (
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
 SCORES = ("type_1_error", "power", "generalized_power", "expected_size", "maximum_size")
 
 _SHOWN_CANDIDATES = 20
+# The options that only a calibration reads, with their defaults.
+_OF_CALIBRATION = {"shape": None, "precision": None, "criterion": "bound", "final_trials": None}
 _FRESH = {
     "success": "power",
     "generalized_power": "generalised power",
@@ -70,14 +74,17 @@ class Search:
         self._ranked = ranked(result.candidates, inputs)
         self.winner: dict[str, Any] | None = None
         self.calibration: Calibration | None = None
-        if result.calibration is not None:
-            best = self._ranked[0]
+        self.design: Design | None = None
+        if self._ranked and (best := self._ranked[0]).status == "winner":
             self.winner = dict(best.values)
             written = (designs or {}).get(best.number)
-            self.calibration = Calibration(
-                result.calibration, path and path / "calibration", written
-            )
-        self.design = None if self.calibration is None else self.calibration.design
+            if result.calibration is None:
+                values = {key: best.values[key] for key in self.varied}
+                self.design = written or with_values(self.original, values)
+            else:
+                place = path and path / "calibration"
+                self.calibration = Calibration(result.calibration, place, written)
+                self.design = self.calibration.design
         self.met = self.design is not None
 
     @cached_property
@@ -114,31 +121,48 @@ class Search:
     def method(self) -> str:
         """How the winner was chosen, in sentences for a protocol."""
         inputs = self._inputs
+        held = "efficacy threshold was tuned to the same estimated one-sided type I error"
+        then = "Only the winner was then calibrated in full, and its"
+        if inputs.by_test:
+            held = f"test has a one-sided alpha of {self.target:g}, which was checked"
+            then = "Nothing was tuned. The winner's"
         return (
             f"{len(self._result.candidates):,} candidate designs were made by varying "
-            f"{', '.join(self.varied)}. Each one's efficacy threshold was tuned to the same "
-            f"estimated type I error on {inputs.trials:,} trials under each null, and it was "
-            f"scored on {inputs.trials:,} trials under each alternative. All candidates met the "
-            f"same patients. The aim was {self._goal}. Only the winner was then calibrated in "
-            "full, and its power was estimated on fresh trials."
+            f"{', '.join(self.varied)}. Each one's {held} on {inputs.trials:,} trials under each "
+            f"null, and it was scored on {inputs.trials:,} trials under each alternative. All "
+            f"candidates met the same patients. The aim was {self._goal}. {then} power was "
+            "estimated on fresh trials."
         )
 
     @property
     def verdict(self) -> str:
         if not self._ranked:
-            return f"No candidate can hold the type I error to {self.target:g}."
+            return f"No candidate can hold the one-sided type I error to {self.target:g}."
         best = self._ranked[0]
         values = ", ".join(f"{key} = {show_value(value)}" for key, value in best.values.items())
-        if self.calibration is None:
+        if self.winner is None:
             return (
                 f"No candidate reaches a power of {self._inputs.power:g}. The highest is "
                 f"{best.scores['power']:.3f}, with {values}."
             )
-        return f"Candidate {best.number} has {self._goal}: {values}. {self.calibration.verdict}"
+        error = self.calibration.verdict if self.calibration else ""
+        if self.design and not self.calibration:
+            error = (
+                f"{guarantee(self.design)} Its highest simulated error is "
+                f"{best.scores['type_1_error']:.4f}."
+            )
+        return f"Candidate {best.number} has {self._goal}: {values}. {error}"
 
     @property
     def notes(self) -> tuple[str, ...]:
         found = list(self.calibration.notes) if self.calibration else []
+        if self.design and not self.calibration:
+            error, trials = self._ranked[0].scores["type_1_error"], self._inputs.trials
+            if proportion(round(error * trials), trials).lower > self.target:
+                found.append(
+                    "The winner's simulated one-sided type I error is above its alpha by more than "
+                    "Monte Carlo error. The trial may be too small for the test's proof."
+                )
         powers = [row.estimate or 0.0 for row in self._result.fresh if row.metric == "success"]
         if powers and (needed := self._inputs.power) is not None:
             power = min(powers) if self._inputs.across == "worst" else sum(powers) / len(powers)
@@ -206,7 +230,7 @@ class Search:
             powers = (f"{scores[name]:.3f}" for name in ("power", "generalized_power"))
             sizes = (f"{scores[name]:,.0f}" for name in ("expected_size", "maximum_size"))
             rows.append([f"{candidate.number}: {values}", *powers, *sizes])
-        heading = f"Best first, at the same type I error, by {'; '.join(self.varied)}"
+        heading = f"Best first, at the same one-sided type I error, by {'; '.join(self.varied)}"
         more = len(self._ranked) - _SHOWN_CANDIDATES
         return [printable(heading), *align(rows), *([f"and {more:,} more"] if more > 0 else [])]
 
@@ -234,7 +258,9 @@ def search_words(
         for path in paths:
             words += [option, path]
     for option, value in inputs:
-        if isinstance(value, str | int | float):
+        if isinstance(value, str | int | float) and not (
+            inputs.by_test and option in _OF_CALIBRATION
+        ):
             words += [f"--{option.replace('_', '-')}", value]
     return words
 
@@ -287,6 +313,9 @@ def search(
     The winner goes through `calibrate`, with `final_trials` as its `trials`, and its power is
     estimated afresh. Check `.met` on the result. The other options are those of `calibrate`.
 
+    A design with `efficacy.test` is neither tuned nor calibrated. Its one-sided alpha must equal
+    `target`, and the nulls only check it.
+
     >>> null, effect = "scenarios/study-1/I-1.yaml", "scenarios/study-1/I-4.yaml"
     >>> vary = {"subspace.alpha": [0.1, 0.2, 0.3]}
     >>> trialsim.search("design.yaml", null, effect, vary=vary, target=0.05, seed=1).winner
@@ -297,7 +326,12 @@ def search(
         check_choice("shape", shape, SHAPES)
     design = one_design(design)
     ranges = _read_ranges(vary)
-    candidates, designs = make_candidates(design, ranges, shape)
+    if design.efficacy.test:
+        given = shape, precision, criterion, final_trials
+        for (option, default), value in zip(_OF_CALIBRATION.items(), given, strict=True):
+            if value != default:
+                raise InputError(f"{option}: is for calibration, and a design with a test has none")
+    candidates, designs = make_candidates(design, ranges, shape, plan.target)
     # Whether a scenario is a null depends on the margin and the subspace, which may be varied.
     first = next(iter(designs.values()))
     loaded_nulls, loaded = load_nulls(first, nulls), load_alternatives(first, alternatives)

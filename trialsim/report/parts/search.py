@@ -66,7 +66,8 @@ def _candidates(search: Search) -> Table:
         rows.append([name, *(row[key] for key in search.varied), row["threshold"] or "-", *scores])
     words = ["Candidate", *search.varied, "Efficacy threshold"]
     header = [*words, *(title for title, _ in _SCORES.values())]
-    return Table("The candidates, at the same type I error.", header, rows, note, len(words))
+    caption = "The candidates, at the same one-sided type I error."
+    return Table(caption, header, rows, note, len(words))
 
 
 def _fresh(search: Search) -> dict[str, dict[str, Estimate]]:
