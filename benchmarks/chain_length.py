@@ -30,8 +30,8 @@ NEARBY = 0.25
 # Each design's scenarios, and the trials of each.
 CASES = {
     "study-1/default-prior": ([f"I-{k}" for k in range(1, 9)], 40),
-    "binary/enrichment": (["null-binary-flat", "binary-subgroup", "binary-threshold"], 30),
-    "survival/enrichment": (["null-survival-flat", "survival-subgroup", "survival-threshold"], 30),
+    "binary/enrichment": (["null-binary-flat", "binary-subgroup", "binary-threshold"], 20),
+    "survival/enrichment": (["null-survival-flat", "survival-subgroup", "survival-threshold"], 20),
 }
 
 
