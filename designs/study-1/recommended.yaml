@@ -1,6 +1,6 @@
 format_version: 1
 name: study-1-recommended
-description: Study I with a later, stricter interim, calibrated to a type I error of 0.05.
+description: Study I with a later, stricter interim, calibrated to a one-sided type I error of 0.05.
 outcome: {type: continuous, better: higher}
 markers:
   continuous: [X_1]

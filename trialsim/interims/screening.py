@@ -196,8 +196,8 @@ def _warn_of_limits(
         )
     elif record.may_be_overruled:
         notes.append(
-            f"look {record.look} advised a stop for futility; this eligibility applies only if "
-            "that non-binding rule is overruled"
+            f"look {record.look} advised a stop ({record.stop_reason}); this eligibility applies "
+            "only if that non-binding rule is overruled"
         )
 
     def lacking(rows: np.ndarray) -> str:

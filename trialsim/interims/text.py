@@ -4,6 +4,7 @@ import textwrap
 from collections import Counter
 
 from trialsim.interims.record import Record, Wording
+from trialsim.present.guarantee import guarantee
 from trialsim.present.look import Criterion, criteria_of, decision_words
 from trialsim.present.sections import LINE_WIDTH, Section, labelled
 from trialsim.present.wording import ABSENT, listed, with_limits
@@ -25,7 +26,7 @@ def interim_sections(record: Record, checksum: str) -> list[Section]:
         sections.append(_region(title, decision.eligibility, record))
     coding = Section("Coding", lines=record.coding.describe().splitlines())
     sections += [_markers(record), _patients(record), coding, _chains(record)]
-    sections += [_amendments(record), _provenance(record, checksum)]
+    sections += [_error_control(record), _amendments(record), _provenance(record, checksum)]
     sections += [Section("Warnings", lines=_bullets(record.warnings))]
     return [section for section in sections if section.lines or section.table or section.notes]
 
@@ -104,6 +105,12 @@ def _test(record: Record) -> Section:
         )
     lines = labelled(facts, _LABEL_WIDTH)
     return Section(f"The {efficacy.test} test", lines=lines, notes=notes)
+
+
+def _error_control(record: Record) -> Section:
+    amended = " That is for the design as planned, and this trial has amended it."
+    note = guarantee(record.design) + amended * bool(record.amendments)
+    return Section("Error control", notes=[note])
 
 
 def _effect(record: Record) -> Section:
