@@ -21,7 +21,10 @@ def is_null(scenario):
     return scenario.name.startswith("null-") or scenario.name.endswith("I-1")
 
 
-@pytest.mark.parametrize("folder", [*STUDIES, *(f"nulls/{study}" for study in STUDIES), "stress"])
+@pytest.mark.parametrize(
+    "folder",
+    [*(kind + study for study in (*STUDIES, "ordinal") for kind in ("", "nulls/")), "stress"],
+)
 def test_shipped_designs_fit_their_scenarios(folder):
     designs = load_designs(ROOT / "designs" / Path(folder).name.replace("stress", "study-1"))
     scenarios = load_scenarios(ROOT / "scenarios" / folder)

@@ -56,6 +56,15 @@ def _outcome(design: Design) -> Iterator[str]:
     order = "treatment minus control" if outcome.sign > 0 else "control minus treatment"
     family, words = outcome.family, outcome.family.words
     yield f"The primary outcome is {words.primary.format(better=outcome.better)}."
+    if count := outcome.level_count:
+        labels = outcome.level_labels
+        yield (
+            f"From the lowest, its levels are {listed(labels)}."
+            if labels
+            else f"It has {count} levels."
+        )
+    if outcome.utilities:
+        yield f"Their utilities, from the lowest level, are {listed(map(exact, outcome.utilities))}."
     benefit = f"A patient's benefit is the difference in {words.units or 'mean outcome'}, {order}"
     if family.ratio:
         side = "above" if outcome.sign > 0 else "below"

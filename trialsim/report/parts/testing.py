@@ -28,7 +28,9 @@ def describe_test(design: Design) -> Blocks:
     efficacy = design.efficacy
     assert efficacy.test is not None and efficacy.alpha is not None
     if design.fits_nothing:
-        name = "log-rank test" if design.outcome.family.censored else "score test"
+        family = design.outcome.family
+        name = "log-rank test" if family.censored else "score test"
+        name = "Wilcoxon rank-sum test" if family.ordered and family.ratio else name
         yield Paragraph(f"The test is the ordinary {name} between the two arms.")
     else:
         yield Paragraph(
