@@ -84,8 +84,6 @@ def code_data(
     """
     check_frame(frame)
     kind = checked_family(family, event, censor)
-    if kind.ordered:
-        raise InputError("an ordinal outcome can only be simulated")
     event = event if censor is None else censor
     markers = {"continuous": continuous, "binary": binary, "categorical": categorical}
     arm_role, *roles = assign_roles(

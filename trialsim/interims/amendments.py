@@ -18,6 +18,7 @@ _FIXED = (
     "outcome.type",
     "outcome.better",
     "outcome.levels",
+    "outcome.utilities",
     "markers.continuous",
     "markers.binary",
     "markers.derived",

@@ -33,6 +33,7 @@ class LookData:
     known: np.ndarray  # the patient's outcome is analysed
     stage: np.ndarray  # the index, in the history, of the rule under which the patient entered
     order: np.ndarray | None = None  # each patient's place in the order of entry, if not their row
+    level: np.ndarray | None = None  # of a simulated ordinal outcome; utilities may not tell it
 
     def rows(self, chosen: np.ndarray) -> "LookData":
         """Some of the patients, in the order in which they are chosen."""

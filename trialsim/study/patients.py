@@ -32,7 +32,7 @@ class PatientFiles:
 
     def table(self, look: SimulatedLook) -> pd.DataFrame:
         data, names, measured = look.data, self._names, look.columns
-        outcome = np.where(data.known, data.outcome, np.nan)
+        outcome = np.where(data.known, data.outcome if data.level is None else data.level, np.nan)
         columns = {
             names["id"]: np.arange(1, len(outcome) + 1),
             names["stage"]: data.stage + 1,
@@ -40,6 +40,10 @@ class PatientFiles:
             names["trt"]: data.treated.astype(np.int64),
             names["Y"]: _whole(outcome) if self._family.most_levels else outcome,
         }
+        if labels := self._design.outcome.level_labels:
+            columns[names["Y"]] = np.array([*labels, None])[
+                np.nan_to_num(outcome, nan=-1).astype(int)
+            ]
         if self._family.censored and data.event is not None:
             columns[names["event"]] = _whole(np.where(data.known, data.event, np.nan))
         if look.entry is not None:
@@ -56,6 +60,9 @@ class PatientFiles:
             columns += ["--event", self._names["event"]]
         if self._design.efficacy.test and not self._design.fits_nothing:
             columns += ["--id", self._names["id"], "--entry", self._names["id"]]
+        if (count := self._design.outcome.level_count) and not self._design.outcome.level_labels:
+            # The data alone may not show that they are numbered from 0.
+            columns += ["--levels", f"{self._names['Y']}={','.join(map(str, range(count)))}"]
         if self._design.analysis.is_own:
             columns += ["--allow-method", self._design.analysis.method]
         commands: list[str] = []

@@ -107,4 +107,6 @@ class Clinic:
         outcome, event, known = self._endpoint.visible(
             roster.outcomes, roster.settled(date), followed
         )
-        return LookData(roster.markers, roster.treated, outcome, event, known, stage)
+        level = roster.outcomes.level
+        level = None if level is None else np.where(known, level, np.nan)
+        return LookData(roster.markers, roster.treated, outcome, event, known, stage, level=level)

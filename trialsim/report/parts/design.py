@@ -61,10 +61,10 @@ def _outcome(design: Design) -> Iterator[str]:
         yield (
             f"From the lowest, its levels are {listed(labels)}."
             if labels
-            else f"It has {count} levels."
+            else f"It has {count} levels, taken from the lowest."
         )
     if outcome.utilities:
-        yield f"Their utilities, from the lowest level, are {listed(map(exact, outcome.utilities))}."
+        yield f"In that order, their utilities are {listed(map(exact, outcome.utilities))}."
     benefit = f"A patient's benefit is the difference in {words.units or 'mean outcome'}, {order}"
     if family.ratio:
         side = "above" if outcome.sign > 0 else "below"
