@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,17 @@ def weighted_score(
     if not found.variance > 0:
         return _NO_SCORE
     return found._replace(value=sign * found.value, estimate=sign * found.estimate)
+
+
+def stratified_log_rank(
+    outcome: Outcome, data: Observations, margin: float, strata: np.ndarray
+) -> tuple[float, float]:
+    """The score for a benefit above `margin`, and its variance. Strata are numbered from 0."""
+    if data.event is None or not data.event.any():
+        return 0.0, 0.0
+    plain, ratio = _one_cohort(data), outcome.sign * margin
+    risk_sets = _RiskSets(data, replace(plain, cohort=strata), plain.predicted)
+    return outcome.sign * risk_sets.score(ratio)[0], risk_sets.variance(ratio, robust=False)
 
 
 def _one_cohort(data: Observations) -> Cohorts:
