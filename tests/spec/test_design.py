@@ -120,7 +120,7 @@ def test_an_unlisted_derived_marker_gets_a_notice():
         ({"looks": 500}, "looks: must be a list"),
         ({"looks": [300.5]}, "looks.0: must be a whole number"),
         ({"looks": [10**6]}, "looks.0: must be at most 100,000"),
-        ({"looks": [{"patients": 9, "time": 3}]}, "looks.0: give exactly one"),
+        ({"looks": [{"patients": 9, "events": 3}]}, "looks.0: give exactly one"),
         ({"looks": [{"patient": 9}]}, "looks.0.patient: unknown key; did you mean 'patients'?"),
         ({"looks": [{"patients": 9, "stop": False}]}, "looks.0.stop: the last look must stop"),
         ({"looks": [{"events": 9}]}, "looks.0.events: a continuous outcome has no events"),

@@ -60,6 +60,22 @@ def pairs(draw):
         }
         for size in sizes[:-1]
     ]
+    looks.append({counted: sizes[-1] // scale})
+    efficacy = {"probability": 0.975, "also": pick([], [{"margin": 0.5, "probability": 0.5}])}
+    futility = {"probability": 0.5, "margin": pick(0, 0, 0.5)}
+    if accrual and not accrual["pause"]:
+        for look, size in zip(looks, sizes, strict=True):
+            if look is not looks[-1] and pick(False, True):
+                del look[counted]
+                look["enrolled"] = size
+            if counted != "time" and pick(False, False, True):
+                look |= {"time": size / 9, "wait_for": pick("both", "first")}
+        if "time" not in looks[-1] and pick(False, True):
+            futility = {"predictive": 0.2}
+            if family == "survival" or outcome["delay"]:
+                efficacy["predictive"] = pick(0.3, 0.8)
+    if accrual and pick(False, False, True):
+        accrual["until"] = min(sizes[-1] / 12, looks[-1].get("time", np.inf))
     randomisation = {
         "method": pick("simple", "block", "stratified"),
         "ratio": pick("1:1", "2:1", "2:3"),
@@ -69,13 +85,14 @@ def pairs(draw):
     trial_design = design(
         outcome=outcome,
         accrual=accrual,
-        looks=[*looks, {counted: sizes[-1] // scale}],
+        looks=looks,
         randomisation=randomisation,
         enrichment={
             "rule": pick("subspace", "nested", "none"),
             "max_screened": pick(None, sizes[-1] + 100),
         },
-        futility={"probability": 0.5, "margin": pick(0, 0, 0.5), "binding": pick(True, False)},
+        efficacy=efficacy,
+        futility=futility | {"binding": pick(True, False)},
     )
     return trial_design, scenario(**truth)
 
@@ -93,6 +110,7 @@ indices = st.integers(0, 1000)
 def test_counts_reconcile(pair, index):
     trial_design, trial = pair[0], run(pair, index)
     survival, last = trial_design.outcome.type == "survival", trial_design.schedule[-1]
+    until = (trial_design.accrual and trial_design.accrual.until) or np.inf
     for held, look in enumerate(trial.looks):
         plan, data = trial_design.schedule[look.index], look.data
         analysed, enrolled = data.known.sum(), len(data.known)
@@ -106,14 +124,31 @@ def test_counts_reconcile(pair, index):
         if look.events is not None:
             assert look.events == (data.event.sum() if survival else np.nansum(data.outcome))
 
-        reached = look.events if plan.events else analysed
-        if plan.time:
-            assert look.time == plan.time
-        elif look.decision.rules.final and reached < (plan.events or plan.patients):
-            assert enrolled == trial_design.max_patients  # nothing more could be done
+        assert look.entry is None or (look.entry <= until).all()
+
+        target = plan.events or plan.patients or plan.enrolled
+        reached = look.events if plan.events else enrolled if plan.enrolled else analysed
+        if survival and plan.patients:
+            ended = data.event | (look.entry + data.outcome < look.time - 1e-9)
+            reached = max(ended.sum(), min(target, ended.sum() + 1))  # one may end on the day
+        before = trial.looks[held - 1] if held else None
+        if before and before.decision.reason == "stop_enrolment":
+            assert look.decision.rules.final and look.rows.tolist() == before.rows.tolist()
+            assert survival or reached == target or analysed + look.dropouts == enrolled
+        elif before and look.time is not None and look.time == before.time:
+            assert look.rows.tolist() == before.rows.tolist()  # it fell due while waiting its turn
+        elif look.time is not None and look.time == plan.time:
+            if plan.wait_for == "both" and not look.decision.rules.final:
+                assert reached >= target
+            elif plan.wait_for == "first":
+                assert reached <= target
+        elif look.decision.rules.final and (not target or reached < target):
+            # Nothing more could be done.
+            assert target and (enrolled == trial_design.max_patients or look.time >= until)
             assert survival or analysed + look.dropouts == enrolled
-        elif plan.events or not survival:
-            assert look.index == held and reached == (plan.events or plan.patients)
+        elif not (survival and plan.patients):
+            assert reached == target and (look.index == held or look.decision.rules.final)
+            assert not plan.wait_for or (look.time > plan.time) == (plan.wait_for == "both")
         if trial_design.accrual and trial_design.accrual.pause:
             assert enrolled - (0 if survival else look.dropouts) <= plan.patients
 
@@ -127,21 +162,28 @@ def test_counts_reconcile(pair, index):
     else:
         assert decisions.pop() == row["stop_reason"] != "continue"
         assert row["sample_size"] == tables["looks"]["enrolled"][-1]
+    if closed := "stop_enrolment" in decisions:
+        assert decisions.pop() == "stop_enrolment"
     assert set(decisions) <= {"continue"}
+    assert row.get("stopped_enrolling", False) == closed
+    assert row.get("success_reversed", False) <= row["success"]
+    if trial_design.efficacy.predictive is not None and row["success"]:
+        assert row["stop_look"] == len(trial_design.schedule)
 
 
 @many
 @given(pairs(), indices)
 def test_no_look_uses_the_future(pair, index):
     trial, outcome = run(pair, index), pair[0].outcome
+    latest = trial.overrun or trial.end
     for look in trial.looks:
-        data, final, n = look.data, trial.looks[-1].data, len(look.rows)
+        data, final, n = look.data, (trial.overrun or trial.looks[-1]).data, len(look.rows)
         np.testing.assert_array_equal(data.treated, final.treated[:n])
         np.testing.assert_array_equal(data.stage, final.stage[:n])
         if look.time is not None:
-            np.testing.assert_array_equal(look.entry, trial.end.entry[:n])
+            np.testing.assert_array_equal(look.entry, latest.entry[:n])
             assert (np.diff(look.entry) >= 0).all() and (look.entry <= look.time).all()
-            assert (trial.end.entry[n:] > look.time).all()
+            assert (latest.entry[n:] > look.time).all()
         # Each look's data are the last look's data, cut at its date.
         if outcome.type == "survival":
             followed = np.minimum(final.outcome[:n], look.time - look.entry)

@@ -8,11 +8,23 @@ from tests.tuning.specs import enriching, plain, truth
 from trialsim import InputError
 from trialsim.spec import with_values
 from trialsim.trial import run_batch
-from trialsim.tuning import thresholds
+from trialsim.tuning import stored_looks, thresholds
 from trialsim.tuning.calibrate import error_metric
 
 TRIALS = 60
 THREE_LOOKS = [30, 60, 90]
+RELEVANT = {"margin": 0.3, "probability": 0.5}
+DELAYED = {
+    "outcome": {"delay": 2},
+    "accrual": {"rate": 10},
+    "looks": [{"enrolled": 40}, {"enrolled": 55, "stop": False}, {"enrolled": 70}, 90],
+}
+GOLDILOCKS = DELAYED | {"efficacy": {"probability": 0.9, "predictive": [0.7, 0.7, 0.6, 1]}}
+
+
+def successes(design, ladder, looks, rung):
+    found = stored_looks.successful_rungs(design, ladder, looks)
+    return sorted(np.concatenate([t[(a <= rung) & (rung < b)] for t, a, b in found]).tolist())
 
 
 @pytest.mark.parametrize(
@@ -32,21 +44,36 @@ THREE_LOOKS = [30, 60, 90]
             ),
             "constant",
         ),
+        (plain(efficacy={"probability": 0.9, "also": RELEVANT}), "constant"),
+        (plain(looks=THREE_LOOKS, futility={"predictive": 0.3}), "obrien-fleming"),
+        (enriching(**GOLDILOCKS, futility={"predictive": 0.3}), "constant"),
+        (enriching(**GOLDILOCKS, futility={"predictive": 0.3, "binding": False}), "constant"),
+        (plain(**GOLDILOCKS, futility={"probability": 0.5, "margin": 0.3}), "constant"),
+        (
+            plain(
+                **DELAYED,
+                efficacy={"probability": 0.9, "predictive": 0.6, "also": RELEVANT},
+                futility={"predictive": [0.3, 0.3, 0, 0]},
+            ),
+            "constant",
+        ),
     ],
-    ids=["binding", "non-binding", "no-probability", "no-stop", "never", "calendar"],
+    ids=[
+        *("binding", "non-binding", "no-probability", "no-stop", "never", "calendar", "also"),
+        *("predictive futility", "goldilocks", "advisory goldilocks", "mixed", "goldilocks also"),
+    ],
 )
 def test_stored_looks_equal_direct_simulation_trial_by_trial(design, shape):
     scenario = truth(effect="0.6 * Z - 0.1")
     looks = run_batch(thresholds.never_stopping(design), scenario, 3, 0, TRIALS)["looks"]
     ladder = thresholds.rungs(design, shape)
-    passed = np.zeros(TRIALS, dtype=int)
-    passed[np.unique(looks["trial"])] = thresholds.rungs_passed(design, ladder, looks)
-    counts = thresholds.count_successes(design, ladder, looks)
+    looks = {name: looks[name] for name in stored_looks.columns_needed(design)}
+    counts = stored_looks.count_successes(design, ladder, looks)
     for rung in (300, 1100):
         tuned = with_values(design, {thresholds.EFFICACY: thresholds.as_setting(ladder[rung])})
         direct = run_batch(tuned, scenario, 3, 0, TRIALS)["trials"][error_metric(design)]
         assert 0 < direct.sum() < TRIALS
-        np.testing.assert_array_equal(passed > rung, direct)
+        assert successes(design, ladder, looks, rung) == np.flatnonzero(direct).tolist()
         assert counts[rung] == direct.sum()
 
 
@@ -56,8 +83,7 @@ def test_a_probability_on_the_threshold_does_not_pass_and_one_means_never():
         "look": np.array([1, 1, 1, 2]),
         "prob_efficacy": np.array([0.975, np.nextafter(0.975, 1), np.nan, 1.0]),
     }
-    passed = thresholds.rungs_passed(plain(), np.array([[0.975, 1.0]]), looks)
-    assert passed.tolist() == [0, 1, 0, 0]
+    assert successes(plain(), np.array([[0.975, 1.0]]), looks, 0) == [1]
 
 
 @given(st.lists(st.integers(10, 2000), min_size=1, max_size=6, unique=True).map(sorted))

@@ -22,5 +22,11 @@ def family_named(name: str) -> "Family":
     return family
 
 
+@cache
+def in_risk_differences(name: str) -> "Family | None":
+    """The record that takes a family's place under `scale: risk_difference`, if it has one."""
+    return getattr(import_module(f"{__name__}.{name}"), "RISK_DIFFERENCE", None)
+
+
 def all_families() -> list["Family"]:
     return [family_named(name) for name in FAMILY_NAMES]

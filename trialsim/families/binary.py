@@ -1,11 +1,13 @@
 """An event or none: the linear predictor is its log odds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import expit
 
+from trialsim.families import continuous
 from trialsim.families.base import (
     Columns,
     Endpoint,
@@ -18,7 +20,7 @@ from trialsim.families.base import (
 )
 
 if TYPE_CHECKING:
-    from trialsim.spec import Scenario
+    from trialsim.spec import Design, Outcome, Scenario
 
 
 class BinaryEndpoint(Endpoint):
@@ -54,6 +56,69 @@ def _scenario_doubts(scenario: "Scenario") -> Iterator[tuple[str, str]]:
         yield "control", f"{meaning}; for a rate of {control}, write logit({control})"
 
 
+def _risk_difference(
+    outcome: "Outcome", scenario: "Scenario", control: np.ndarray, effect: np.ndarray
+) -> np.ndarray:
+    return expit(control + effect) - expit(control)
+
+
+def _margin_faults(design: "Design") -> Iterator[tuple[tuple[str | int, ...], str]]:
+    for name in ("subspace", "efficacy", "futility"):
+        section = getattr(design, name)
+        for rule in (section, *getattr(section, "also", ())) if section else ():
+            if (largest := np.abs(rule.margin).max(initial=0)) >= 1:
+                cause = (
+                    f"is a risk difference, so {largest:g} percentage points is {largest / 100:g}"
+                )
+                yield (name, "margin" if rule is section else "also"), cause
+
+
+_WORDS = Words(
+    column="binary outcome",
+    effect="odds ratio",
+    units="log odds",
+    model="logistic",
+    measure="chance of {outcome}",
+    measure_in_column="chance of an event in {outcome}",
+    expected="Chance of {outcome}",
+    primary="binary, and a {better} chance of it is better",
+    regression="a logistic regression",
+    equation="log odds of the outcome = mu + {terms}",
+    control="Log odds on control",
+    prior_scale="on the scale of the log odds",
+    standardised_prior_scale="on the scale of the log odds, with mu measured from the "
+    "observed overall log odds",
+    chance=lambda _: "each is 0 or 1, with these log odds",
+)
+
+# The effect is modelled on the scale of its margins, so that a marker is selected, and a patient
+# is in the subspace, by the risk difference.
+RISK_DIFFERENCE = replace(
+    continuous.FAMILY,
+    name="binary",
+    endpoint=BinaryEndpoint,
+    contrast=_risk_difference,
+    has_events=True,
+    most_levels=2,
+    scales=("risk_difference",),
+    scenario_keys=(),
+    design_faults=_margin_faults,
+    scenario_doubts=_scenario_doubts,
+    data_doubts=no_check,
+    words=replace(
+        _WORDS,
+        effect="risk difference",
+        units="risk",
+        model="linear probability",
+        regression="a linear regression of the outcome as 0 or 1, with errors that are taken to be "
+        "normal with one variance, sigma^2",
+        equation="outcome = mu + {terms} + error",
+        prior_scale="on the scale of the risk",
+        standardised_prior_scale="to the outcome standardised by its mean and standard deviation "
+        "at that look. Margins and effects are risk differences",
+    ),
+)
+
 FAMILY = Family(
     name="binary",
     with_utilities=None,
@@ -79,21 +144,5 @@ FAMILY = Family(
     scenario_doubts=_scenario_doubts,
     data_faults=no_check,
     data_doubts=no_check,
-    words=Words(
-        column="binary outcome",
-        effect="odds ratio",
-        units="log odds",
-        model="logistic",
-        measure="chance of {outcome}",
-        measure_in_column="chance of an event in {outcome}",
-        expected="Chance of {outcome}",
-        primary="binary, and a {better} chance of it is better",
-        regression="a logistic regression",
-        equation="log odds of the outcome = mu + {terms}",
-        control="Log odds on control",
-        prior_scale="on the scale of the log odds",
-        standardised_prior_scale="on the scale of the log odds, with mu measured from the "
-        "observed overall log odds",
-        chance=lambda _: "each is 0 or 1, with these log odds",
-    ),
+    words=_WORDS,
 )

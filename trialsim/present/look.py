@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from trialsim.present.wording import ABSENT, fixed, with_limits
@@ -32,6 +32,8 @@ class Criterion:
     stops_above: bool = True  # otherwise the trial stops unless the value is above
     in_force: bool  # it can stop the trial at this look
     is_share: bool  # it lies from 0 to 1, as a probability does and a z does not
+    stops_below: bool = False  # it stops the trial by being below, and an equal value does not
+    joint: bool = False  # its rule has other criteria, and needs them all
 
     @property
     def shown(self) -> str:
@@ -57,26 +59,38 @@ class Criterion:
     def rule(self) -> str:
         if not self.in_force:
             return "no stop at this look"
-        action = f"{STOP_NAMES[self.reason]} if" if self.stops_above else "stop unless"
+        stop = STOP_NAMES.get(self.reason) or decision_words(self.reason)
+        if self.stops_below:
+            return f"{stop} if below {self._limit}"
+        action = (
+            f"{stop} {'only if' if self.joint else 'if'}" if self.stops_above else "stop unless"
+        )
         return f"{action} above {self._limit}"
 
     @property
     def comparison(self) -> str:
         """As in "0.9812, above 0.975"."""
-        side = "above" if self.value > self.threshold else "not above"
-        return f"{self.shown}, {side} {self._limit}"
+        side = "below" if self.stops_below else "above"
+        return f"{self.shown}, {side if self._passes else f'not {side}'} {self._limit}"
+
+    @property
+    def _passes(self) -> bool:
+        return self.value < self.threshold if self.stops_below else self.value > self.threshold
 
     def met(self, reason: str) -> str:
         """Whether it calls for a stop, in a look whose decision had this reason."""
         if not self.in_force or math.isnan(self.value):
             return ABSENT
         # A value that equals its floor but for rounding is not above it, so the decision knows.
-        met = self.value > self.threshold if self.stops_above else reason == self.reason
+        met = self._passes if self.stops_above or self.stops_below else reason == self.reason
+        if met and self.joint and reason != self.reason:
+            return "not alone"
         return "yes" if met else "no"
 
 
 def criteria_of(rules: "LookRules", values: Mapping[str, Any]) -> list[Criterion]:
     """A look's criteria, in the order in which they apply. `values` holds each one's key."""
+    values = {**values, **values.get("further", {})}
 
     def value(key: str) -> float:
         return math.nan if values[key] is None else float(values[key])
@@ -90,6 +104,32 @@ def criteria_of(rules: "LookRules", values: Mapping[str, Any]) -> list[Criterion
             threshold=threshold,
             reason=reason,
             in_force=rules.stop and threshold < 1,
+            is_share=True,
+        )
+
+    def with_further(own: Criterion, side: str) -> list[Criterion]:
+        others = [
+            replace(
+                probability(own.reason, f"Delta {side} {each.margin:g}", each.probability),
+                key=key,
+                title=f"P(Delta {side} {each.margin:g})",
+                value=value(key),
+                in_force=own.in_force,
+            )
+            for key, each in rules.further(own.reason).items()
+        ]
+        return [replace(each, joint=bool(others)) for each in (own, *others)]
+
+    def prediction(key: str, when: str, threshold: float, reason: str) -> Criterion:
+        return Criterion(
+            key=key,
+            label=f"P(success {when})",
+            title=f"Predictive probability of success {when}",
+            value=value(key),
+            threshold=threshold,
+            reason=reason,
+            stops_below=reason == "futility",
+            in_force=rules.stop,
             is_share=True,
         )
 
@@ -119,19 +159,25 @@ def criteria_of(rules: "LookRules", values: Mapping[str, Any]) -> list[Criterion
             in_force=math.isfinite(boundary),
             is_share=False,
         )
-        criteria.append(test)
+        criteria += with_further(test, ">")
     else:
         claim = f"Delta > {rules.efficacy_margin:g}"
-        criteria.append(probability("efficacy", claim, rules.efficacy_probability))
+        criteria += with_further(probability("efficacy", claim, rules.efficacy_probability), ">")
+    if (above := rules.closes_above) is not None:
+        criteria.append(prediction("predictive_now", "as enrolled", above, "stop_enrolment"))
     if rules.futility_probability is not None and not rules.final:
         claim = f"Delta < {rules.futility_margin:g}"
-        criteria.append(probability("futility", claim, rules.futility_probability))
+        criteria += with_further(probability("futility", claim, rules.futility_probability), "<")
+    if (below := rules.futile_below) is not None:
+        criteria.append(prediction("predictive_max", "at full size", below, "futility"))
     return criteria
 
 
 def decision_words(reason: str) -> str:
     if reason in ("efficacy", "futility"):
         return f"stop for {reason}"
+    if reason == "stop_enrolment":
+        return "stop enrolling"
     verb = "end" if reason == "inconclusive" else "stop"
     return reason if reason == "continue" else f"{verb}: {STOP_NAMES[reason]}"
 

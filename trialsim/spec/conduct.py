@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, field_validator, model_validator
 
 from trialsim import limits
-from trialsim.families import DEFAULT_FAMILY, FamilyName, family_named
+from trialsim.families import DEFAULT_FAMILY, FamilyName, family_named, in_risk_differences
 from trialsim.families.base import Family
 from trialsim.spec.base import KeyProblem, Spec, added
 from trialsim.spec.values import (
@@ -51,6 +51,9 @@ class Outcome(Spec):
     utilities: Listed[Number] | None = added(
         None, "Ordinal only: each level's worth. The mean utility is then analysed."
     )
+    scale: Literal["risk_difference"] | None = added(
+        None, "Binary only: every margin, Delta and the subspace are in risk differences."
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -59,6 +62,8 @@ class Outcome(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         family = self.family
+        if self.scale and not in_risk_differences(self.type):
+            raise KeyProblem("scale", f"applies only to type: binary, not to {family.noun}")
         usual, other = family.directions
         self._resolve(better=usual)
         self._check_levels()
@@ -109,6 +114,8 @@ class Outcome(Spec):
     @property
     def family(self) -> Family:
         family = family_named(self.type)
+        if self.scale:
+            return in_risk_differences(self.type) or family
         return (family.with_utilities if self.utilities else None) or family
 
     @property
@@ -123,8 +130,8 @@ class Outcome(Spec):
 
     @property
     def as_drawn(self) -> "Outcome":
-        """The outcome that a scenario's `control` and `effect` speak of: levels, not utilities."""
-        if not self.utilities:
+        """The outcome that a scenario's `control` and `effect` speak of, in log odds."""
+        if not (self.utilities or self.scale):
             return self
         return Outcome(type=self.type, better=self.better, levels=self.level_count)
 
@@ -179,6 +186,7 @@ class Accrual(Spec):
         default=None,
         description="The most patients to randomise; by default the last look's number.",
     )
+    until: Positive | None = added(None, "The time at which enrolment closes, full or not.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -197,18 +205,34 @@ class Accrual(Spec):
 
 
 class Look(Spec):
-    """One analysis, timed by exactly one of patients, events and time."""
+    """One analysis, timed by a count of patients or events, by a date, or by one of each."""
 
     patients: Count | None = Field(default=None, description="Cumulative patients with an outcome.")
     events: Count | None = Field(default=None, description="Cumulative events.")
     time: Positive | None = Field(default=None, description="Time since screening began.")
     stop: Flag = Field(default=True, description="Whether the trial may stop at this look.")
     enrich: Flag = Field(default=True, description="Whether eligibility may change at this look.")
+    enrolled: Count | None = added(None, "Patients randomised, with an outcome or not.")
+    wait_for: Literal["both", "first"] | None = added(
+        None, "With a count and a time: wait for both, or for whichever comes first."
+    )
+
+    @field_validator("wait_for", mode="before")
+    @classmethod
+    def _fold(cls, given: Any) -> Any:
+        return given.strip().lower() if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if [self.patients, self.events, self.time].count(None) != 2:
-            raise KeyProblem((), "give exactly one of patients, events and time")
+        counts = 3 - [self.patients, self.enrolled, self.events].count(None)
+        if counts > 1 or not (counts or self.time):
+            cause = "give exactly one of patients, enrolled and events; or a time; or one of each"
+            raise KeyProblem((), cause)
+        if counts and self.time and not self.wait_for:
+            raise KeyProblem("wait_for", "is required with a count and a time: both, or first")
+        if self.wait_for and not (counts and self.time):
+            cause = "needs a count and a time, as in {events: 200, time: 24, wait_for: both}"
+            raise KeyProblem("wait_for", cause)
         return self
 
 

@@ -11,6 +11,12 @@ from trialsim import limits
 from trialsim.errors import suggest
 from trialsim.spec.analysis import Analysis
 from trialsim.spec.base import KeyProblem
+from trialsim.spec.combinations import (
+    can_be_waiting,
+    dated_test_faults,
+    predictive_faults,
+    schedule_faults,
+)
 from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
 from trialsim.spec.document import Document
 from trialsim.spec.markers import Markers
@@ -75,6 +81,7 @@ class Design(Document):
         self._check_accrual()
         self._check_thresholds()
         self._check_grid()
+        self._check_combinations()
         self._check_strata()
         self._check_method()
         if self.efficacy.test:
@@ -132,7 +139,7 @@ class Design(Document):
     def _check_looks(self) -> None:
         if not 1 <= len(self.looks) <= limits.LOOKS:
             raise KeyProblem("looks", f"needs 1 to {limits.LOOKS} looks, not {len(self.looks)}")
-        for unit in ("patients", "events", "time"):
+        for unit in ("patients", "enrolled", "events", "time"):
             previous = 0
             for value in (getattr(look, unit) for look in self.schedule):
                 if value is not None and value <= previous:
@@ -145,6 +152,8 @@ class Design(Document):
                 raise KeyProblem(("looks", at, "events"), f"{family.noun} has no events")
         for key, cause in family.design_faults(self):
             raise KeyProblem(key, cause)
+        for key, cause in schedule_faults(self.schedule, self.accrual):
+            raise KeyProblem(key, cause)
         if not self.schedule[-1].stop:
             raise KeyProblem(("looks", len(self.looks) - 1, "stop"), "the last look must stop")
 
@@ -153,11 +162,12 @@ class Design(Document):
             self.outcome.family.noun: self.outcome.family.censored,
             "an outcome with a delay": self.outcome.delay > 0,
             "a look by time": any(look.time for look in self.schedule),
+            "a look by the number enrolled": any(look.enrolled for look in self.schedule),
         }
         for reason, applies in reasons.items():
             if applies and self.accrual is None:
                 raise KeyProblem("accrual", f"is required for {reason}, as in {{rate: 20}}")
-        by_patients = all(look.patients for look in self.schedule)
+        by_patients = all(look.patients and not look.time for look in self.schedule)
         if self.accrual and self.accrual.pause and not by_patients:
             raise KeyProblem(
                 ("accrual", "pause"),
@@ -168,7 +178,7 @@ class Design(Document):
             cause = "is required when the last look is by events or time"
             raise KeyProblem(("accrual", "max_patients"), cause)
         for at, look in enumerate(self.schedule):
-            if (needed := look.patients or look.events or 0) > self.max_patients:
+            if (needed := look.patients or look.enrolled or look.events or 0) > self.max_patients:
                 cause = f"needs {needed} patients, and at most {self.max_patients} are enrolled"
                 raise KeyProblem(("looks", at), cause)
         if self.max_screened < self.max_patients:
@@ -178,7 +188,7 @@ class Design(Document):
     def _check_thresholds(self) -> None:
         for section in ("subspace", "efficacy", "futility"):
             for key, value in getattr(self, section) or ():
-                if isinstance(value, tuple) and len(value) != len(self.looks):
+                if key != "also" and isinstance(value, tuple) and len(value) != len(self.looks):
                     raise KeyProblem(
                         (section, key),
                         f"give one value, or a list with one for each of the {len(self.looks)} "
@@ -192,6 +202,17 @@ class Design(Document):
             if name not in allowed:
                 cause = f"'{name}' is not a continuous, predictive marker; {suggest(name, allowed)}"
                 raise KeyProblem(("subspace", "grid"), cause)
+
+    def _check_combinations(self) -> None:
+        schedule, accrual, efficacy = self.schedule, self.accrual, self.efficacy
+        markers = bool(self.markers.names)
+        faults = [
+            *predictive_faults(schedule, self.outcome, accrual, efficacy, self.futility, markers)
+        ]
+        if efficacy.test and any(rules.enrich for rules in self._rules[:-1]):
+            faults += dated_test_faults(schedule, accrual)
+        for key, cause in faults:
+            raise KeyProblem(key, cause)
 
     def _check_strata(self) -> None:
         discrete = (*self.markers.binary, *self.markers.categorical)
@@ -276,6 +297,18 @@ class Design(Document):
         """An ordinary group-sequential trial has no use for a model."""
         return bool(self.efficacy.test) and not self.markers.names
 
+    @property
+    def predicts(self) -> bool:
+        """Whether a rule rests on the chance of final success."""
+        rules = (self.efficacy, self.futility)
+        return any(rule is not None and rule.predictive is not None for rule in rules)
+
+    @property
+    def may_overrun(self) -> bool:
+        """Whether the trial can succeed while some patients are waiting for their outcome."""
+        early = any(r.tests or (r.stop and r.efficacy_probability < 1) for r in self._rules[:-1])
+        return early and can_be_waiting(self.outcome, self.accrual)
+
     @cached_property
     def first_counted(self) -> int:
         """The first stage whose patients the test counts, and so its first look, from 0."""
@@ -293,7 +326,7 @@ class Design(Document):
     def planned_fractions(self) -> list[float] | None:
         """Each look's share of the test's information; None unless the looks' targets fix it."""
         shares = [self.information(look.patients, look.events) for look in self.schedule]
-        if any(map(math.isnan, shares)):
+        if any(map(math.isnan, shares)) or any(look.wait_for for look in self.schedule):
             return None
         start = shares[self.first_counted - 1] if self.first_counted else 0.0
         return [max(share - start, 0.0) / (1 - start) for share in shares]
@@ -308,14 +341,20 @@ class Design(Document):
             found = absent if section is None else getattr(section, key)
             return found[at] if isinstance(found, tuple) else found
 
+        def predictive(section: Any, at: int, never: float) -> float | None:
+            threshold = value(section, "predictive", at, None)
+            return None if at == last or threshold == never else threshold
+
         last = len(self.looks) - 1
+        first_claim = 0 if self.efficacy.predictive is None else last
         enriches = self.subspace is not None and self.enrichment.rule != "none"
         return tuple(
             LookRules(
                 alpha=value(self.subspace, "alpha", at, None),
                 subspace_margin=value(self.subspace, "margin", at),
                 min_prevalence=value(self.subspace, "min_prevalence", at),
-                efficacy_probability=value(self.efficacy, "probability", at) or 1.0,
+                efficacy_probability=(at >= first_claim and value(self.efficacy, "probability", at))
+                or 1.0,
                 efficacy_margin=value(self.efficacy, "margin", at),
                 futility_probability=value(self.futility, "probability", at, None),
                 futility_margin=value(self.futility, "margin", at),
@@ -326,6 +365,10 @@ class Design(Document):
                 tests=look.stop
                 and at >= self.first_counted
                 and self.efficacy.spends_at(at, at == last),
+                efficacy_also=self.efficacy.also,
+                futility_also=self.futility.also if self.futility else (),
+                closes_above=predictive(self.efficacy, at, never=1),
+                futile_below=predictive(self.futility, at, never=0),
             )
             for at, look in enumerate(self.schedule)
         )

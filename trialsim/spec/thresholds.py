@@ -1,10 +1,11 @@
 """The thresholds that decide each look. Margins are on the scale on which positive is benefit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Field, Tag, field_validator, model_validator
 
 from trialsim import limits
 from trialsim.spec.base import KeyProblem, Spec, added
@@ -64,6 +65,23 @@ class Subspace(Spec):
         return self
 
 
+class Condition(Spec):
+    """A further criterion of a rule, which must hold as well as the rule's own."""
+
+    margin: Number = Field(description="The mean benefit to exceed, or for futility to fall under.")
+    probability: Alpha = Field(description="The posterior probability of that must be higher.")
+
+
+def _one_or_more(given: Any) -> Any:
+    return [given] if isinstance(given, Mapping | Condition) else given
+
+
+_Conditions = Annotated[
+    Listed[Condition],
+    BeforeValidator(_one_or_more, json_schema_input_type=Condition | list[Condition]),
+]
+
+
 class Efficacy(Spec):
     """The rule for success: a posterior probability above a threshold, or a test."""
 
@@ -77,6 +95,12 @@ class Efficacy(Spec):
     alpha: Alpha | None = added(None, "The test's one-sided type I error; by default 0.025.")
     spending: _Spending | None = added(
         None, "obrien-fleming (the default), pocock, none, or each look's cumulative alpha."
+    )
+    also: _Conditions = added((), "Further {margin, probability}: success needs them all too.")
+    predictive: PerLook[Threshold] | None = added(
+        None,
+        "Stop enrolling when the chance of success with those already enrolled is higher; 1 means "
+        "never. Success is then judged once, after their follow-up.",
     )
 
     @field_validator("test", "spending", mode="before")
@@ -130,11 +154,27 @@ class Futility(Spec):
         description="If false, this stop and that for too small a subspace may be overruled, and "
         "the one-sided type I error is computed as if they always were.",
     )
+    also: _Conditions = added((), "Further {margin, probability}: futility needs them all too.")
+    predictive: PerLook[Prevalence] | None = added(
+        None,
+        "In place of probability: stop when the chance of success at the maximum size is lower; "
+        "0 means never.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.probability is None and (self.binding or self.margin != 0):
-            raise KeyProblem("probability", "is required, unless this is just {binding: false}")
+        if self.predictive is None:
+            if self.probability is None and (self.binding or self.margin or self.also):
+                cause = "is required, unless this is just {binding: false} or predictive is given"
+                raise KeyProblem("probability", cause)
+        elif self.probability is not None:
+            raise KeyProblem("probability", "predictive takes its place; give one or the other")
+        elif self.margin or self.also:
+            raise KeyProblem(
+                "also" if self.also else "margin",
+                "does not apply to a predictive rule, which asks whether the rule for efficacy "
+                "will be met",
+            )
         return self
 
 
@@ -176,6 +216,16 @@ class LookRules:
     final: bool
     test: str | None = None
     tests: bool = False  # the test spends alpha at this look
+    efficacy_also: tuple[Condition, ...] = ()
+    futility_also: tuple[Condition, ...] = ()
+    # Thresholds for the chance of final success; None where the look has no such rule.
+    closes_above: float | None = None
+    futile_below: float | None = None
+
+    def further(self, reason: str) -> dict[str, Condition]:
+        """The `also` of efficacy or of futility, each by its probability's name in tables."""
+        conditions = self.efficacy_also if reason == "efficacy" else self.futility_also
+        return {f"prob_{reason}_{at}": each for at, each in enumerate(conditions, 2)}
 
 
 def may_overrule(futility: Futility | None, rules: LookRules, reason: str) -> bool:

@@ -29,6 +29,9 @@ _KINDS = {
     "claims_subgroup": _PROPORTION,
     "overclaim": _PROPORTION,
     "enriched": _PROPORTION,
+    "success_reversed": _PROPORTION,
+    "stopped_enrolling": _PROPORTION,
+    "stopped_enrolling_in_vain": _PROPORTION,
     "correct_markers": _PROPORTION,
     "generalized_power": _PROPORTION,
     "accuracy": _SHARE,
@@ -46,6 +49,10 @@ _KINDS = {
     "delta_coverage": _PROPORTION,
     "delta_bias_if_success": _SIGNED,
     "delta_coverage_if_success": _PROPORTION,
+    "final_delta_bias": _SIGNED,
+    "final_delta_coverage": _PROPORTION,
+    "final_delta_bias_if_success": _SIGNED,
+    "final_delta_coverage_if_success": _PROPORTION,
     "estimate_bias": _SIGNED,
     "estimate_coverage": _PROPORTION,
     "estimate_bias_if_success": _SIGNED,
@@ -116,7 +123,8 @@ def _per_trial(trials: Table) -> Table:
     }
     if any(name.startswith(PARAMETER) for name in trials):
         found[FALSE_IF_SUCCESS] = np.where(trials["success"], trials["false_claim"], np.nan)
-    for name, column in (("delta", "delta_mean"), ("estimate", "estimate")):
+    for column in ("delta_mean", "final_delta_mean", "estimate"):
+        name = column.removesuffix("_mean")
         if column in trials:
             truth = trials[f"true_{name}"]
             error = found[f"{name}_bias"] = trials[column] - truth

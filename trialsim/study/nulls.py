@@ -73,7 +73,7 @@ def effect_at_margin(outcome: Outcome, scenario: Scenario, margin: float) -> flo
     while high - low > 1e-7:
         middle = (low + high) / 2
         benefit = contrast(outcome, scenario, control, np.full_like(control, sign * middle))
-        low, high = (low, middle) if benefit.max() > margin else (middle, high)
+        low, high = (low, middle) if (outcome.sign * benefit).max() > margin else (middle, high)
     return sign * math.floor(low * 1e6) / 1e6
 
 

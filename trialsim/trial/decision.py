@@ -9,19 +9,28 @@ import numpy as np
 from trialsim.methods.base import Delta, Evidence, Ledger, LookData, Region, Tested
 from trialsim.methods.registry import method_for
 from trialsim.spec import Design, LookRules
+from trialsim.trial.criteria import (
+    FurtherCriteria,
+    Values,
+    all_hold,
+    expects_failure,
+    expects_success,
+)
 from trialsim.trial.eligibility import Eligibility, enrichment_weights, memberships
 from trialsim.trial.rule_region import SubspaceForm
 from trialsim.trial.weighted_test import WeightedTest
 
 # 30 equal weights in 300 must not count as above 0.1 because of how their sum was rounded.
 ROUNDING = 1e-12
+# The decisions after which another look is held.
+GOES_ON = ("continue", "stop_enrolment")
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
     """A look's verdict and the numbers behind it. Arrays have a row per enrolled patient."""
 
-    reason: str  # continue, efficacy, futility, no_subspace or inconclusive
+    reason: str  # continue, stop_enrolment, efficacy, futility, no_subspace or inconclusive
     prevalence: float
     prob_efficacy: float
     prob_futility: float
@@ -34,6 +43,7 @@ class Decision:
     eligibility: Eligibility  # for the next stage
     admitted: tuple[np.ndarray, ...]  # whom each stage's rule admits, the next stage's included
     rules: LookRules
+    further: Values  # the numbers of any further criteria and predictive rules
 
     @property
     def selected(self) -> tuple[str, ...]:
@@ -51,7 +61,9 @@ class Decider:
     def __init__(self, design: Design) -> None:
         self.method = method_for(design)
         self.rules = tuple(design.rules(look) for look in range(len(design.schedule)))
+        self.further = FurtherCriteria(design)
         self._enrichment = design.enrichment
+        self._needs_both_outcomes = bool(design.outcome.scale)
         self._form = SubspaceForm(design)
         self._test = design.efficacy.test and (self.method.own_test() or WeightedTest(self.method))
 
@@ -103,6 +115,9 @@ class Decider:
         prevalence = float(weights_inside.sum() / total) if total else nan
 
         informed = bool(total) and data.informative
+        if self._needs_both_outcomes:
+            # With no events, or nothing else, a linear model would be sure of no difference.
+            informed = 0 < data.events < np.count_nonzero(data.known)
         least = 0.0 if claim else rules.min_prevalence + ROUNDING
         too_small = region is not None and not prevalence > least
         delta, prob_efficacy, prob_futility = None, nan, nan
@@ -120,8 +135,14 @@ class Decider:
                 eligible = eligible & inside
 
         succeeds = tested.rejects if tested else _passes(prob_efficacy, rules.efficacy_probability)
+        further = self.further.measure(rules, data, delta, tested, weights, inside, eligible)
+        reason = _reason(
+            rules, informed and too_small, informed and succeeds, prob_futility, further
+        )
+        if reason == "stop_enrolment":
+            eligibility, eligible = history[-1], admitted[-1]
         return Decision(
-            reason=_reason(rules, informed and too_small, succeeds, prob_futility),
+            reason=reason,
             prevalence=prevalence,
             prob_efficacy=prob_efficacy,
             prob_futility=prob_futility,
@@ -134,6 +155,7 @@ class Decider:
             eligibility=eligibility,
             admitted=(*admitted, eligible),
             rules=rules,
+            further=further,
         )
 
     def _weights(
@@ -165,13 +187,18 @@ def just_above(margin: float) -> float:
     return margin + ROUNDING * max(1.0, abs(margin))
 
 
-def _reason(rules: LookRules, too_small: bool, succeeds: bool, prob_futility: float) -> str:
+def _reason(
+    rules: LookRules, too_small: bool, succeeds: bool, prob_futility: float, further: Values
+) -> str:
     if rules.stop:
         if too_small:
             return "no_subspace"
-        if succeeds:
+        if succeeds and all_hold(rules, "efficacy", further):
             return "efficacy"
-        if not rules.final and _passes(prob_futility, rules.futility_probability):
+        if expects_success(rules, further):
+            return "stop_enrolment"
+        futile = not rules.final and _passes(prob_futility, rules.futility_probability)
+        if (futile and all_hold(rules, "futility", further)) or expects_failure(rules, further):
             return "futility"
     return "inconclusive" if rules.final else "continue"
 

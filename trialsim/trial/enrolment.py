@@ -31,10 +31,18 @@ class Arrivals:
 
 def date_due(look: Look, roster: Roster) -> float:
     """The date on which these patients meet a look's target: infinite if they never do."""
-    if look.time is not None:
+    if look.time is None:
+        return _date_counted(look, roster)
+    if look.wait_for is None:
         return float(look.time)
-    assert roster.due is not None
-    if look.patients is not None:
+    return (max if look.wait_for == "both" else min)(look.time, _date_counted(look, roster))
+
+
+def _date_counted(look: Look, roster: Roster) -> float:
+    assert roster.due is not None and roster.entry is not None
+    if look.enrolled is not None:
+        target, dates = look.enrolled, roster.entry
+    elif look.patients is not None:
         target, dates = look.patients, roster.due[~roster.outcomes.missing]
     else:
         assert look.events is not None
@@ -69,6 +77,14 @@ class Enrolment(ABC):
     @abstractmethod
     def run_to(self, look: int, eligibility: Eligibility, share: float) -> StageEnd:
         """Enrol under one rule until a look is due. About `share` of candidates will pass it."""
+
+    def end_of_follow_up(self) -> float | None:
+        """With nobody else enrolled: when the last outcome is in, or the last look falls due."""
+        if self.date is None:
+            return None
+        return max(
+            self.date, min(last_news(self.roster), date_due(self._schedule[-1], self.roster))
+        )
 
 
 class InstantEnrolment(Enrolment):
@@ -125,6 +141,7 @@ class CalendarEnrolment(Enrolment):
         super().__init__(schedule, clinic, candidates)
         self._pause = accrual.pause
         self._cap = accrual.max_patients
+        self._until = accrual.until
         self._arrivals = arrivals
         self._clock = 0.0  # the cumulative accrual rate at the last arrival
         self._reopened = 0.0  # when the last pause ended
@@ -132,27 +149,41 @@ class CalendarEnrolment(Enrolment):
 
     def run_to(self, look: int, eligibility: Eligibility, share: float) -> StageEnd:
         roster, clocks, limit_date = self._enrol_ahead(look, eligibility, share)
+        if self._until is not None:
+            clocks = clocks[self._arrivals.date_of(clocks) <= self._until]
+            roster = self._cut(roster, self.screened + len(clocks))
+            limit_date = limit_date if limit_date < self._until else np.inf
         date, end = date_due(self._schedule[look], roster), StageEnd.LOOK
         if (final_date := date_due(self._schedule[-1], roster)) <= date:
             date, end = final_date, StageEnd.FINAL_LOOK
         if limit_date < date:
             date, end = limit_date, StageEnd.SCREENING_LIMIT
         elif date == np.inf:
-            date = last_news(roster)
+            date = self._last_date(look, roster)
         self.date = max(self.date, date)
 
         arrived = int(np.searchsorted(self._arrivals.date_of(clocks), self.date, side="right"))
         if arrived:
             self.screened += arrived
             self._clock = float(clocks[arrived - 1])
-        assert roster.entry is not None
-        kept = roster.rows < self.screened
-        if not kept.all():
-            roster = self._clinic.enrol(self._candidates, roster.rows[kept], roster.entry[kept])
-        self.roster = roster
+        self.roster = self._cut(roster, self.screened)
         if self._pause and self._schedule[look].patients is not None:
             self._reopened = self.date
         return end
+
+    def _cut(self, roster: Roster, screened: int) -> Roster:
+        """Those who were among this many first candidates."""
+        assert roster.entry is not None
+        if (kept := roster.rows < screened).all():
+            return roster
+        return self._clinic.enrol(self._candidates, roster.rows[kept], roster.entry[kept])
+
+    def _last_date(self, look: int, roster: Roster) -> float:
+        """When a trial that cannot meet its target has nothing left to wait for."""
+        dates = [last_news(roster), self._schedule[-1].time or 0.0]
+        if self._until is not None and len(self._open_places(roster, self._needed(look))):
+            dates.append(self._until)
+        return max(dates)
 
     def _needed(self, look: int) -> int:
         """How many patients, known dropouts apart, the trial may hold before this look."""

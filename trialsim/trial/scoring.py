@@ -1,6 +1,6 @@
 """Scores a finished trial against the truth, as rows of the three results tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan, sqrt
 
@@ -10,6 +10,7 @@ from trialsim.families.base import Columns
 from trialsim.methods.base import TEST_COLUMNS
 from trialsim.spec import Scenario
 from trialsim.spec.truth import true_effect, true_markers
+from trialsim.trial.criteria import FOLLOWED_UP, all_hold
 from trialsim.trial.decision import Decision, just_above
 from trialsim.trial.simulator import SimulatedLook, Simulator, Trial
 from trialsim.trial.streams import Purpose
@@ -94,7 +95,9 @@ class Scorer:
         )
         if delta is not None:
             row.update(delta_mean=delta.mean, rhat=delta.rhat, ess=delta.ess)
-        row.update(decision.evidence.columns())
+        row.update(decision.evidence.columns(), **decision.further)
+        if self._simulator.rehearses and look.followed_up:
+            row[FOLLOWED_UP] = _chance_if_all_hold(look.followed_up.decision)
         if tested := decision.tested:
             row.update({name: getattr(tested, name) for name in TEST_COLUMNS}, **tested.columns)
         if look.time is not None:
@@ -117,6 +120,9 @@ class Scorer:
         row.update(dict.fromkeys(["delta_mean", "delta_lower", "delta_upper", "rhat", "ess"], nan))
         if self._first_rules.test:
             row.update(dict.fromkeys(TEST_COLUMNS, nan))
+        row.update(self._simulator.decider.further.blank)
+        if self._simulator.rehearses:
+            row[FOLLOWED_UP] = nan
         row.update(dict.fromkeys(self._simulator.decider.method.columns, nan))
         if self._simulator.design.accrual is not None:
             row["time"] = nan
@@ -173,7 +179,24 @@ class Scorer:
             row["events"] = end.events
         if self._simulator.non_binding:
             row["success_ignoring_futility"] = trial.success_ignoring_futility
+        if self._simulator.design.may_overrun:
+            row.update(self._after_overrun(trial, row, benefit))
+        if self._simulator.design.efficacy.predictive is not None:
+            closed = any(look.decision.reason == "stop_enrolment" for look in trial.looks)
+            row.update(stopped_enrolling=closed, stopped_enrolling_in_vain=closed and not success)
         return row
+
+    def _after_overrun(self, trial: Trial, row: Row, enrolled_benefit: np.ndarray) -> Row:
+        """The last word on a trial: its overrun's if it had one, or else its last look's."""
+        estimate, truth, reversed_ = row, row["true_delta"], False
+        if overrun := trial.overrun:
+            estimate, decision = self.look_row(trial, overrun), overrun.decision
+            reversed_ = decision.reason != "efficacy"
+            if decision.region is not None:
+                fresh = self.fresh_patients(replace(trial, looks=(overrun,)), profiled=False)
+                truth = _true_delta(decision, fresh, enrolled_benefit)
+        final = {f"final_{name}": estimate[name] for name in _ESTIMATE}
+        return {"success_reversed": reversed_, **final, "true_final_delta": truth}
 
     def _estimand(self, trial: Trial) -> float:
         """What the test estimates: the weighted mean true benefit of the trial's own patients."""
@@ -218,6 +241,12 @@ class Scorer:
         return just_above(rules.subspace_margin)
 
 
+def _chance_if_all_hold(decision: Decision) -> float:
+    """The probability of efficacy, unless a further criterion rules out success."""
+    return decision.prob_efficacy if all_hold(decision.rules, "efficacy", decision.further) else nan
+
+
+_ESTIMATE = ("delta_mean", "delta_lower", "delta_upper")
 _AGREEMENT = ("accuracy", "sensitivity", "specificity")
 
 

@@ -1,15 +1,16 @@
 """One simulated trial: enrol, observe, fit and decide, look after look."""
 
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from trialsim.methods.base import Ledger
 from trialsim.spec import Design, Scenario, check_pair
 from trialsim.spec.followed import as_followed
 from trialsim.spec.thresholds import may_overrule
 from trialsim.trial.candidates import Candidates, Population
-from trialsim.trial.decision import Decider, Decision, LookData
+from trialsim.trial.decision import GOES_ON, Decider, Decision, LookData
 from trialsim.trial.eligibility import Eligibility
 from trialsim.trial.enrolment import (
     Arrivals,
@@ -43,6 +44,9 @@ class SimulatedLook(Progress):
     history: tuple[Eligibility, ...]
     decision: Decision
     candidates: Candidates = field(repr=False)
+    # The analysis of these patients after their follow-up, where it is no look of the trial: the
+    # overrun of an early success, or for calibration what a stop of enrolment would have led to.
+    followed_up: "SimulatedLook | None" = None
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
@@ -63,6 +67,11 @@ class Trial:
     streams: Streams = field(repr=False)
     candidates: Candidates = field(repr=False)
 
+    @property
+    def overrun(self) -> SimulatedLook | None:
+        """After an early success, the analysis with the outcomes that were still to come."""
+        return self.looks[-1].followed_up if self.stop_reason == "efficacy" else None
+
 
 class Simulator:
     """Runs trials of one design under one scenario. It keeps nothing from one trial to the next."""
@@ -76,6 +85,9 @@ class Simulator:
         self._arrivals = None if design.accrual is None else Arrivals(design.accrual)
         self._schedule = design.schedule
         self._max_screened = design.max_screened
+        self._may_overrun = design.may_overrun
+        # A design that can never succeed is run to be calibrated.
+        self.rehearses = design.efficacy.predictive is not None and design.efficacy.probability == 1
 
     def _take_truth(self, scenario: Scenario) -> None:
         self.population = Population(self.design, scenario)
@@ -100,7 +112,7 @@ class Simulator:
         candidates = Candidates(self.population, self.endpoint, streams, self._max_screened)
         looks, end = self._hold_looks(candidates, streams.analysis_seed)
         success_ignoring_futility = any(look.decision.reason == "efficacy" for look in looks)
-        if stops := [at for at, look in enumerate(looks) if look.decision.reason != "continue"]:
+        if stops := [at for at, look in enumerate(looks) if look.decision.reason not in GOES_ON]:
             looks = looks[: stops[0] + 1]
             end = looks[-1]
         return Trial(
@@ -127,7 +139,7 @@ class Simulator:
         stage, share = np.empty(0, dtype=np.intp), 1.0
         for current in range(len(self._schedule)):
             ending = enrolment.run_to(current, history[-1], share)
-            progress = _progress(enrolment)
+            progress = _progress(enrolment, enrolment.date)
             if ending is StageEnd.SCREENING_LIMIT:
                 return looks, progress
             index = current if ending is StageEnd.LOOK else len(self._schedule) - 1
@@ -149,6 +161,15 @@ class Simulator:
                     candidates=candidates,
                 )
             )
+            if decision.reason == "stop_enrolment":
+                looks.append(self._follow_up(enrolment, looks[-1], seed, final=True))
+                break
+            if self.rehearses and decision.rules.closes_above and decision.delta is not None:
+                after = self._follow_up(enrolment, looks[-1], seed, final=True)
+                looks[-1] = replace(looks[-1], followed_up=after)
+            if self._may_overrun and decision.reason == "efficacy" and not decision.rules.final:
+                after = self._follow_up(enrolment, looks[-1], seed, final=False)
+                looks[-1] = replace(looks[-1], followed_up=after)
             overruled = may_overrule(self.design.futility, decision.rules, decision.reason)
             if decision.reason != "continue" and not overruled:
                 break
@@ -157,6 +178,23 @@ class Simulator:
             history, admitted = (*history, decision.eligibility), list(decision.admitted)
         return looks, looks[-1]
 
+    def _follow_up(
+        self, enrolment: Enrolment, look: SimulatedLook, seed: int, final: bool
+    ) -> SimulatedLook:
+        """Enrol nobody else, wait, and analyse again: by this look's rules, or the final look's."""
+        date = enrolment.end_of_follow_up()
+        data = self._clinic.visible(enrolment.roster, look.data.stage, date)
+        index, history, admitted = look.index, look.history, look.decision.admitted[:-1]
+        if final:
+            index = len(self._schedule) - 1
+            history, admitted = (*history, history[-1]), (*admitted, admitted[-1])
+        # An overrun is tested in place of the look that it follows, with the weights fixed there.
+        tested = look.decision.tested
+        ledger = Ledger(tested.ledger.looks[:-1], tested.ledger.patients) if tested else None
+        decision = self.decider.decide(index, data, history, seed, ledger, admitted)
+        progress = vars(_progress(enrolment, date))
+        return replace(look, **progress, index=index, data=data, history=history, decision=decision)
+
     def _start_enrolment(self, candidates: Candidates) -> Enrolment:
         accrual = self.design.accrual
         if accrual is None or self._arrivals is None:
@@ -164,11 +202,11 @@ class Simulator:
         return CalendarEnrolment(self._schedule, self._clinic, candidates, accrual, self._arrivals)
 
 
-def _progress(enrolment: Enrolment) -> Progress:
+def _progress(enrolment: Enrolment, date: float | None) -> Progress:
     roster = enrolment.roster
-    settled, event = roster.settled(enrolment.date), roster.outcomes.event
+    settled, event = roster.settled(date), roster.outcomes.event
     return Progress(
-        time=enrolment.date,
+        time=date,
         screened=enrolment.screened,
         dropouts=int(np.count_nonzero(settled & roster.outcomes.lost)),
         events=None if event is None else int(np.count_nonzero(settled & event)),

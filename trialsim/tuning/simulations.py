@@ -21,7 +21,7 @@ from trialsim.store.manifest import Manifest
 from trialsim.store.parquet import CHUNK_TRIALS, open_table
 from trialsim.study.results import Results
 from trialsim.study.simulate import simulate
-from trialsim.tuning.thresholds import count_successes
+from trialsim.tuning.stored_looks import columns_needed, count_successes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -92,7 +92,7 @@ def successes_by_rung(
     results: Results, design: Design, scenario: str, ladder: np.ndarray, trials: int
 ) -> np.ndarray:
     """Successes at each rung among the first `trials` of a never-stopping run of `design`."""
-    columns = ["trial", "look", "prob_efficacy"]
+    columns = columns_needed(design)
     counts = np.zeros(len(ladder), dtype=np.int64)
     for looks in _chunks(results, "looks", design.name, scenario, columns, trials):
         counts += count_successes(design, ladder, looks)

@@ -1,4 +1,4 @@
-"""Efficacy thresholds of one shape, and the successes that each gives in the stored looks."""
+"""Efficacy thresholds of one shape, from the loosest to the strictest."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -65,28 +65,14 @@ def as_setting(rung: np.ndarray) -> Setting:
     return values[0] if len(set(values)) == 1 else values
 
 
-def count_successes(design: Design, ladder: np.ndarray, looks: dict[str, np.ndarray]) -> np.ndarray:
-    """For each rung, the trials that it would stop for efficacy, from a never-stopping run."""
-    passed = rungs_passed(design, ladder, looks)
-    return np.bincount(passed, minlength=len(ladder) + 1)[::-1].cumsum()[::-1][1:]
-
-
-def rungs_passed(design: Design, ladder: np.ndarray, looks: dict[str, np.ndarray]) -> np.ndarray:
-    """For each trial that held a look, in order: it succeeds on this many of the first rungs."""
-    trials, row_trial = np.unique(looks["trial"], return_inverse=True)
-    passed = np.zeros(len(trials), dtype=np.intp)
-    for at, look in enumerate(design.schedule):
-        if look.stop:
-            rows = (looks["look"] == at + 1) & ~np.isnan(looks["prob_efficacy"])
-            thresholds = np.where(ladder[:, at] < 1, ladder[:, at], np.inf)
-            below = thresholds.searchsorted(looks["prob_efficacy"][rows], side="left")
-            np.maximum.at(passed, row_trial[rows], below)
-    return passed
-
-
 def _z_weights(design: Design, shape: str) -> np.ndarray:
     """Each look's z-value up to a common factor; infinite where the design never stops."""
     given = own_rung(design)[0]
+    if design.efficacy.predictive is not None:
+        if shape == "obrien-fleming":
+            cause = f"leaves one threshold, for after follow-up, so there is no {shape} shape"
+            raise design.fault("efficacy.predictive", cause)
+        return np.ones(len(given))
     never = (given == 1) & (given < 1).any()
     if shape == "obrien-fleming":
         weights = 1 / np.sqrt(_information(design))
@@ -104,9 +90,10 @@ def _information(design: Design) -> np.ndarray:
     """Each look's share of the last look's patients, events or time."""
     last = design.schedule[-1]
     totals = {"patients": last.patients or design.max_patients}
+    totals["enrolled"] = totals["patients"]
     shares = []
     for look in design.schedule:
-        unit = next(name for name in ("patients", "events", "time") if getattr(look, name))
+        unit = next(name for name in (*totals, "events", "time") if getattr(look, name))
         total = getattr(last, unit) or totals.get(unit)
         if total is None:
             raise design.fault(
