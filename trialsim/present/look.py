@@ -194,6 +194,25 @@ def p_value_text(p: float) -> str:
     return "<0.0001" if p < 1e-4 else fixed(p, 4)
 
 
+def population_findings(values: Mapping[str, Any]) -> dict[str, str]:
+    """What a closed test says of each population, from a look's columns."""
+    findings = {}
+    for name in (key.partition(":")[2] for key in values if key.startswith("rejected:")):
+        own = {
+            key.partition(":")[0]: math.nan if value is None else value
+            for key, value in values.items()
+            if key.partition(":")[2] == name
+        }
+        facts = ["rejected" if own["rejected"] else "kept" if own["kept"] else "dropped"]
+        if not math.isnan(own["p_value"]):
+            facts = ["rejected" if own["rejected"] else "not rejected"]
+            facts.append(f"adjusted p {p_value_text(own['p_value'])}")
+        if not math.isnan(own["z"]):
+            facts.append(f"z {fixed(own['z'], 2)}")
+        findings[name] = f"{', '.join(facts)}; estimate {estimate_text(own)}"
+    return findings
+
+
 def estimate_text(values: Mapping[str, Any]) -> str:
     """A test's estimate with its interval, from a look's columns."""
     found = [values[f"estimate{end}"] for end in ("", "_lower", "_upper")]

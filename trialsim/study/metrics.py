@@ -58,6 +58,7 @@ _KINDS = {
     "estimate_bias_if_success": _SIGNED,
     "estimate_coverage_if_success": _PROPORTION,
 }
+_BY_NAME = ("rejected:", "selected:")  # a population, and a marker
 AMOUNTS = tuple(name for name, kind in _KINDS.items() if kind == _AMOUNT)
 IN_OUTCOME_UNITS = tuple(name for name, kind in _KINDS.items() if kind in (_SIGNED, _ROOT_MEAN))
 CLAIMS = ("enriched", "claims_everyone", "claims_subgroup", "overclaim")
@@ -118,9 +119,7 @@ def operating_characteristics(chunks: Iterable[Table], looks: int) -> dict[str, 
 def _per_trial(trials: Table) -> Table:
     """Each trial's contribution to each metric, NaN where it has none."""
     trials = with_claims(trials)
-    found = {
-        name: trials[name] for name in trials if name in _KINDS or name.startswith("selected:")
-    }
+    found = {name: trials[name] for name in trials if name in _KINDS or name.startswith(_BY_NAME)}
     if any(name.startswith(PARAMETER) for name in trials):
         found[FALSE_IF_SUCCESS] = np.where(trials["success"], trials["false_claim"], np.nan)
     for column in ("delta_mean", "final_delta_mean", "estimate"):
