@@ -151,6 +151,8 @@ class Scorer:
             "false_claim": success
             and decision is not None
             and not true_delta - doubt > just_above(decision.rules.efficacy_margin),
+            **_claims(success, fresh),
+            "enriched": end.screened > len(end.rows),
             "correct_markers": correct,
             "generalized_power": success and correct,
             **(dict.fromkeys(_AGREEMENT, nan) if decision is None else _agreement(fresh)),
@@ -258,6 +260,16 @@ def _agreement(fresh: FreshPatients) -> Row:
         "accuracy": (rightly_in + rightly_out) / total,
         "sensitivity": rightly_in / benefiting if benefiting else nan,
         "specificity": rightly_out / (total - benefiting) if benefiting < total else nan,
+    }
+
+
+def _claims(success: bool, fresh: FreshPatients) -> Row:
+    claimed = int(np.count_nonzero(fresh.inside))
+    wrongly = int(np.count_nonzero(fresh.inside & ~fresh.benefits))
+    return {
+        "claims_everyone": success and claimed == len(fresh.inside),
+        "claims_subgroup": success and claimed < len(fresh.inside),
+        "overclaim": success and 10 * wrongly > claimed,
     }
 
 
