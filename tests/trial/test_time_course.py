@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 from tests.trial import specs
 from trialsim import InputError
-from trialsim.spec import check_pair
+from trialsim.spec import check_pair, with_values
 from trialsim.spec.followed import as_followed
 from trialsim.study.nulls import find_benefit, nobody_benefits
 from trialsim.trial import Simulator, run_batch
@@ -112,6 +112,29 @@ def test_the_truth_is_the_effect_averaged_over_the_expected_events():
     assert table["true_estimate"] == pytest.approx(expected, rel=2e-3)
     error = table["estimate"].std() / np.sqrt(300)
     assert table["estimate"].mean() == pytest.approx(expected, abs=3.5 * error)
+
+
+@pytest.mark.parametrize(
+    ("last", "until", "same_as"),
+    [
+        ({"events": 120, "time": 8, "wait_for": "first"}, None, ({"time": 8}, 200)),
+        ({"events": 120, "time": 8, "wait_for": "both"}, None, ({"events": 120}, 200)),
+        ({"events": 60}, 5, ({"events": 60}, 100)),
+    ],
+)
+def test_the_average_is_over_the_follow_up_that_the_design_plans(last, until, same_as):
+    look, patients = same_as
+    plans = (
+        design(looks=[last], accrual={"rate": 20, "max_patients": 200, "until": until}),
+        design(looks=[look], accrual={"rate": 20, "max_patients": patients}),
+    )
+    first, second = (
+        as_followed(with_values(plan, {"efficacy.spending": "none"}), scenario(DELAYED)).effect_at(
+            {}
+        )
+        for plan in plans
+    )
+    assert first == pytest.approx(second, rel=2e-3)
 
 
 def test_a_smooth_effect_is_averaged_within_the_follow_up():

@@ -109,7 +109,10 @@ class _ExpectedEvents:
         assert scenario.hazard is not None  # check_pair requires it
         self._design, self._hazard = design, scenario.hazard
         self._follow_up = design.outcome.follow_up or _NEVER
-        self.entries = entry_dates(design)
+        assert design.accrual is not None  # and a survival design requires this
+        dates, until = entry_dates(design), design.accrual.until or _NEVER
+        self.entries = dates[dates <= until] if dates[0] <= until else np.array([until / 2])
+        self._patients = design.max_patients * len(self.entries) / len(dates)
         n = _RISKS * _PATIENTS_A_RISK
         control = scenario.control_at(scenario.draw_markers(np.random.default_rng(0), n), n)
         typical = np.sort(control)[_PATIENTS_A_RISK // 2 :: _PATIENTS_A_RISK]
@@ -125,11 +128,18 @@ class _ExpectedEvents:
     def end_date(self) -> float:
         """When the last look is expected."""
         last = self._design.schedule[-1]
-        if last.events is None:
-            return float(last.time or self.entries[-1] + self._follow_up)
+        dates = [float(last.time)] if last.time else []
+        if last.events:
+            dates.append(self._date_of(last.events))
+        elif count := last.patients or last.enrolled:
+            entered = float(np.quantile(self.entries, min(count / self._patients, 1)))
+            dates.append(entered + self._follow_up if last.patients else entered)
+        return max(dates) if last.wait_for == "both" else min(dates)
+
+    def _date_of(self, events: int) -> float:
         attainable = _NEARLY_ALL * float(self.chance_by(np.array([_NEVER]))[0])
-        share = min(last.events / self._design.max_patients, attainable)
-        entries = self.entries[10::20]
+        share = min(events / self._patients, attainable)
+        entries = np.quantile(self.entries, np.arange(0.01, 1, 0.02))
         low, high = 0.0, float(entries[-1])
         while self.chance_by(high - entries).mean() < share and high < _NEVER:
             low, high = high, 2 * high
