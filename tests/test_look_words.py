@@ -37,7 +37,7 @@ def test_each_look_lists_the_rules_that_it_has():
         (0.975, True, "0.9750, not above 0.975"),
         (0.999999, True, ">0.9999, above 0.975"),
         (1e-9, True, "<0.0001, not above 0.975"),
-        (0.999999, False, "1.0000, above 0.975"),
+        (0.999999, False, "1.0000, above 0.9750"),
         (math.nan, True, "-, not above 0.975"),
     ],
 )

@@ -1,6 +1,7 @@
 """The commands that a replay prints repeat the simulator's decisions to the last bit."""
 
 import shlex
+from functools import partial
 
 import numpy as np
 import pytest
@@ -71,13 +72,15 @@ def repeat(design, trial, folder, run_cli, monkeypatch):
     files = PatientFiles(design, trial)
     files.write(folder)
     monkeypatch.chdir(folder)
-    for command, look in zip(files.interim_commands(), trial.looks, strict=True):
-        outcome = run_cli(*shlex.split(command)[1:])
+    analyses = filter(None, [*trial.looks, trial.overrun])
+    for command, look in zip(map(shlex.split, files.interim_commands()), analyses, strict=True):
+        outcome = run_cli(*command[1:])
         assert outcome.code == 0, outcome.err
-        real, simulated = trialsim.load_interim(f"look-{look.index + 1}.json"), look.decision
+        real, simulated = trialsim.load_interim(command[-1]), look.decision
         assert (real.reason, real.selected) == (simulated.reason, simulated.selected)
         for name in ("prevalence", "prob_efficacy", "prob_futility"):
             np.testing.assert_array_equal(getattr(real, name), getattr(simulated, name))
+        np.testing.assert_equal(real.further, simulated.further)
         assert real.stages == tuple(look.data.stage + 1)
         assert real.counts.pending == np.count_nonzero(~look.data.known)
         assert "patient(s)" not in said(real)
@@ -101,6 +104,63 @@ def test_a_trial_that_jumps_to_its_last_look_is_repeated(tmp_path, run_cli, monk
         trial = Simulator(design, scenario).run(5, 0)
         assert trial.looks[-1].index == len(trial.looks) == len(looks) - 1
         repeat(design, trial, tmp_path / name, run_cli, monkeypatch)
+
+
+WAITING = {
+    "outcome": {"delay": 3},
+    "accrual": {"rate": 10},
+    "looks": [{"enrolled": 110}, {"patients": 120, "time": 20, "wait_for": "first"}, 180],
+}
+GOLDILOCKS = WAITING | {
+    "efficacy": {
+        "probability": 0.99,
+        "predictive": 0.8,
+        "also": {"margin": 0.5, "probability": 0.5},
+    },
+    "futility": {"predictive": 0.1},
+}
+
+
+def first_trial(design, scenario, wanted):
+    trials = map(partial(Simulator(design, scenario).run, 5), range(30))
+    return next(filter(wanted, trials))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"efficacy": {"probability": 0.975}},
+        {"efficacy": {"test": "stagewise", "spending": "pocock"}},
+        {"efficacy": {"probability": 0.975}}
+        | {"outcome": {"type": "binary", "delay": 3, "scale": "risk_difference"}},
+    ],
+    ids=["posterior", "test", "risk difference"],
+)
+def test_an_overrun_is_repeated(changes, tmp_path, run_cli, monkeypatch):
+    design, scenario = pair(WAITING | changes, {"effect": "3 * X - 0.5"})
+    trial = first_trial(design, scenario, lambda trial: trial.overrun)
+    repeat(design, trial, tmp_path, run_cli, monkeypatch)
+    real = trialsim.load_interim("overrun.json")
+    assert real.counts.analysed == real.counts.enrolled == len(trial.end.rows)
+    if tested := trial.overrun.decision.tested:
+        assert (real.test.z, real.test.boundary) == (tested.z, tested.boundary)
+
+
+def test_a_stop_of_enrolment_leads_only_to_the_final_look(tmp_path, run_cli, monkeypatch):
+    design, scenario = pair(GOLDILOCKS, {})
+    trial = first_trial(design, scenario, lambda t: t.looks[0].decision.reason == "stop_enrolment")
+    repeat(design, trial, tmp_path, run_cli, monkeypatch)
+    closed, final = map(trialsim.load_interim, ("look-1.json", "look-3.json"))
+    assert "stop enrolling, because P(success as enrolled) is" in " ".join(str(closed).split())
+    assert closed.eligibility is None
+    assert "not held" not in said(final) and "planned number" not in said(final)
+    with pytest.warns(trialsim.TrialsimWarning) as caught:
+        assert not trialsim.screen(closed, "look-1.csv")["eligible"].any()
+    assert "enrolment ended at look 1" in str(caught[0].message)
+    for options in ({"look": 2}, {"look": 1, "overrun": True}):
+        with pytest.raises(trialsim.InputError, match=r"enrolment stopped at look 1.*--look 3"):
+            hold(design, "look-3.csv", previous=closed, **options)
+    assert "have no outcome" in said(hold(design, "look-1.csv", look=3, previous=closed))
 
 
 def test_screening_admits_exactly_those_whom_the_simulator_would():

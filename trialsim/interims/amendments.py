@@ -17,6 +17,7 @@ AMEND = '--amend "REASON" (amend=)'
 _FIXED = (
     "outcome.type",
     "outcome.better",
+    "outcome.scale",
     "outcome.levels",
     "outcome.utilities",
     "markers.continuous",

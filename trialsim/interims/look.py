@@ -29,6 +29,7 @@ from trialsim.interims.summary import (
     check_chains,
     data_warnings,
     summarise,
+    timing_warnings,
 )
 from trialsim.interims.table import Table
 from trialsim.interims.testing import (
@@ -154,7 +155,8 @@ def interim(
             "and weighted as any patient with their markers; if they were enrolled before the new "
             "rule took effect, give their stage with --stage (stage=)"
         )
-    notes += data_warnings(design, look - 1, seen, counts)
+    notes += timing_warnings(design, look - 1, counts, course.followed_up)
+    notes += data_warnings(design, seen, counts)
     notes += doubts_of_test(design, seen, tested) if tested else ()
     notes += chain_warnings(checks, summary, decision)
     stage_regions, regions, amended = _regions(course, decision)

@@ -17,7 +17,9 @@ from trialsim.spec.thresholds import may_overrule
 FORMAT = "trialsim-interim"
 FORMAT_VERSION = 2
 
-Reason = Literal["continue", "efficacy", "futility", "no_subspace", "inconclusive"]
+Reason = Literal[
+    "continue", "stop_enrolment", "efficacy", "futility", "no_subspace", "inconclusive"
+]
 
 
 class _Part(BaseModel):
@@ -81,6 +83,7 @@ class Verdict(_Part):
     selected: tuple[str, ...]
     subspace: Wording | None
     eligibility: Wording | None
+    further: dict[str, float | None] = {}  # of further criteria and predictive rules
 
 
 class TestResult(_Part):
@@ -244,7 +247,12 @@ class Record(_Part):
         return self.overrun_of.reason if self.overrun_of else self.decision.reason
 
     @property
+    def awaits_follow_up(self) -> bool:
+        return self.stop_reason == "stop_enrolment"
+
+    @property
     def ended(self) -> bool:
+        """Nobody else is to be enrolled, though a final look may await the follow-up."""
         return self.stop_reason != "continue" and not self.may_be_overruled
 
 

@@ -47,6 +47,7 @@ class Interim:
         self.prevalence = _or_nan(decision.prevalence)
         self.prob_efficacy = _or_nan(decision.prob_efficacy)
         self.prob_futility = _or_nan(decision.prob_futility)
+        self.further = {name: _or_nan(value) for name, value in decision.further.items()}
         self.mcse: dict[str, float] = dict(record.checks.mcse)
         self.delta: CredibleEstimate | None = decision.delta
         self.test: TestResult | None = record.test

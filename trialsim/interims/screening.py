@@ -190,8 +190,9 @@ def _warn_of_limits(
 ) -> None:
     names, source, notes = record.design.markers.names, source_of(frame), []
     if record.ended:
+        what = "enrolment" if record.awaits_follow_up else "the trial"
         notes.append(
-            f"the trial ended at look {record.look} ({record.stop_reason}), so nobody is "
+            f"{what} ended at look {record.look} ({record.stop_reason}), so nobody is "
             "eligible; in_subspace says who is in its last effective subspace"
         )
     elif record.may_be_overruled:

@@ -24,6 +24,7 @@ class Course:
     amendments_before: dict[int, int]  # each region of the history, by its id()
     overrun_of: Stop | None
     warnings: list[str]
+    followed_up: bool = False  # this is the final look after a stop of enrolment
 
 
 def follow(
@@ -46,12 +47,21 @@ def follow(
     if first:
         raise InputError("--first (first=True) says that there is no --previous (previous=) look")
     earlier = before.record
-    resumed = earlier.ended and not overrun
+    followed_up = earlier.awaits_follow_up and look == len(design.schedule) and not overrun
+    if earlier.awaits_follow_up and not followed_up and (overrun or amend is None):
+        last = len(design.schedule)
+        raise InputError(
+            f"{before.source}: decision: enrolment stopped at look {earlier.look}, so the next "
+            f"analysis is the final one, after follow-up; give --look {last} (look={last})"
+            + ", without --overrun"
+            * overrun
+        )
+    resumed = earlier.ended and not (overrun or followed_up)
     # A record of another trial should be named as that, whatever look it is of.
     amendments = amendments_so_far(design, look, earlier, before.source, amend, resumed)
     if overrun:
         _check_overrun(look, before)
-    else:
+    elif not followed_up:
         _check_next(look, before, amend is not None)
     regions = before.regions_under(design)
     history = [Eligibility(tuple(regions[place] for place in stage)) for stage in earlier.stages]
@@ -61,11 +71,14 @@ def follow(
     # A look that was not held changed nothing, so its stage has the rule of the one before.
     history += history[-1:] * (look - len(history))
     stop = earlier.overrun_of or Stop(reason=earlier.decision.reason, checksum=before.checksum)
-    notes = [*amendment_warnings(amendments), *([] if overrun else _gaps(look, earlier))]
+    notes = [
+        *amendment_warnings(amendments),
+        *([] if overrun or followed_up else _gaps(look, earlier)),
+    ]
     used = {id(region) for rule in history for region in rule.regions}
     made = zip(map(id, regions), earlier.amendments_before, strict=True)
     counts = {key: count for key, count in made if key in used}
-    return Course(history, amendments, counts, stop if overrun else None, notes)
+    return Course(history, amendments, counts, stop if overrun else None, notes, followed_up)
 
 
 def _could_have_enriched(design: Design, look: int) -> bool:

@@ -11,6 +11,7 @@ from trialsim.fitting.diagnostics import blocks, diagnose_columns
 from trialsim.interims.record import Checks, Counts, CredibleEstimate, Verdict, Wording
 from trialsim.interims.testing import finite
 from trialsim.methods.base import Evidence
+from trialsim.present.look import criteria_of
 from trialsim.rules import ANY_LINE, RuleMarker, describe_region
 from trialsim.spec import Design, LookRules
 from trialsim.spec.thresholds import may_overrule
@@ -52,6 +53,7 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         selected=decision.evidence.selected,
         subspace=subspace,
         eligibility=eligibility if enrols else None,
+        further={name: finite(value) for name, value in decision.further.items()},
     )
 
 
@@ -142,6 +144,7 @@ def _compared(decision: Decision) -> dict[str, float]:
     values = {
         key: getattr(decision, key) for key in ("prevalence", "prob_efficacy", "prob_futility")
     }
+    values |= decision.further
     return values | ({"z": decision.tested.z} if decision.tested else {})
 
 
@@ -203,29 +206,47 @@ def _close_calls(checks: Checks, outcome: Verdict, rules: LookRules) -> list[str
             None if rules.final or outcome.reason == "efficacy" else rules.futility_probability,
         ),
     }
+    numbers = dict.fromkeys(("z", "boundary")) | vars(outcome) | outcome.further
+    for criterion in criteria_of(rules, numbers):
+        if criterion.key in outcome.further and criterion.in_force:
+            thresholds[criterion.key] = (criterion.label, criterion.threshold)
     return [
         label
         for name, (label, threshold) in thresholds.items()
         if rules.stop
         and threshold is not None
         and threshold < 1
-        and (value := getattr(outcome, name)) is not None
+        and (value := numbers[name]) is not None
         and abs(value - threshold) < CLOSE_ERRORS * checks.mcse.get(name, 0)
     ]
 
 
-def data_warnings(design: Design, look: int, data: LookData, counts: Counts) -> Iterator[str]:
-    """Where the data are not what the design was simulated with."""
+def timing_warnings(design: Design, look: int, counts: Counts, followed_up: bool) -> Iterator[str]:
+    """Where the look is not held when the design says. The data do not give its date."""
     planned = design.schedule[look]
+    if followed_up and counts.pending:
+        yield (
+            f"{counts.pending:,} of those enrolled have no outcome; after a stop of enrolment the "
+            "final look waits for all who are not lost"
+        )
+    closes = design.accrual is not None and design.accrual.until and design.rules(look).final
+    may_fall_short = followed_up or closes or planned.wait_for == "first"
     for target, found, what in (
         (planned.patients, counts.analysed, "patients with an outcome"),
-        (planned.events, counts.events, "events"),
+        (planned.enrolled, counts.enrolled, "patients enrolled"),
+        (planned.events, counts.events or 0, "events"),
     ):
-        if target is not None and found != target and not design.efficacy.test:
+        if target is None or found == target or design.efficacy.test:
+            continue
+        if not (may_fall_short if found < target else planned.wait_for == "both"):
             yield (
                 f"the design holds look {look + 1} at {target:,} {what} and the data have "
                 f"{found:,}; its error rates were simulated for the planned number"
             )
+
+
+def data_warnings(design: Design, data: LookData, counts: Counts) -> Iterator[str]:
+    """Where the data are not what the design was simulated with."""
     seen = data.analysed()
     if counts.analysed < 2:
         return

@@ -51,11 +51,18 @@ def verdict(record: Record) -> str:
     if decision.reason in ("efficacy", "futility"):
         words = decision_words(decision.reason)
         return f"Decision: {words}, because {grounds(decision.reason)}.{leave}"
+    if decision.reason == "stop_enrolment":
+        return (
+            f"Decision: stop enrolling, because {grounds(decision.reason)}. This is not yet a "
+            f"success: follow up those enrolled, and then hold look {len(record.design.schedule)}."
+        )
     if decision.reason == "no_subspace":
         share = grounds(decision.reason).lower()
         return f"Decision: stop (no_subspace), because the subspace's {share}.{leave}"
     if decision.prevalence is None or (record.coding.event and not record.counts.events):
         why = f"there is no {'event' if record.coding.event else 'outcome'} to analyse"
+    elif record.design.outcome.scale and record.counts.events in (0, record.counts.analysed):
+        why = "every outcome is the same, so a risk difference has no standard error"
     elif rules.final:
         why = f"this is the last look and {grounds('efficacy')}"
     elif not rules.stop:
@@ -81,7 +88,18 @@ def _rules(record: Record) -> Section:
         error = f"{round(mcse[criterion.key], 10):.2g}" if known else ABSENT
         met = criterion.met(record.decision.reason)
         table.append([criterion.label, criterion.shown, error, criterion.rule, met])
-    return Section("Stopping rules", table=table)
+    return Section("Stopping rules", table=table, notes=_information(record))
+
+
+def _information(record: Record) -> list[str]:
+    now, most = (record.decision.further.get(f"information_{when}") for when in ("now", "max"))
+    if now is None or most is None:
+        return []
+    return [
+        f"P(success) is the predictive probability of success at the final look. The information "
+        f"in hand is {now:.1%} of what those enrolled will give, and {most:.1%} of that at full "
+        "size. Anyone whose outcome is not in is taken to be still followed up."
+    ]
 
 
 def _test(record: Record) -> Section:

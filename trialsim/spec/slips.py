@@ -27,6 +27,12 @@ def threshold_slips(looks: Sequence[LookRules], outcome: Outcome) -> Slips:
             f"the chance of benefit is under {lowest:g}, write {1 - lowest:g}"
         )
         yield "futility.probability", cause
+    if (highest := max(look.futile_below or 0 for look in looks)) > 0.5:
+        cause = f"{highest:g} stops the trial even when success is more likely than not"
+        yield "futility.predictive", f"{cause}; it is the chance to fall below, such as 0.1"
+    if (lowest := min(look.closes_above or 1 for look in looks)) < 0.5:
+        cause = f"{lowest:g} stops enrolment even when success is less likely than not"
+        yield "efficacy.predictive", f"{cause}; it is the chance to exceed, such as 0.9"
     if (widest := max((look.alpha or 0 for look in searching), default=0)) > 0.5:
         cause = (
             f"{widest:g} admits patients for whom benefit is less likely than not; to admit those "
@@ -38,6 +44,10 @@ def threshold_slips(looks: Sequence[LookRules], outcome: Outcome) -> Slips:
         "efficacy": [look.efficacy_margin for look in looks],
         "futility": [look.futility_margin for look in giving_up],
     }
+    for section in ("efficacy", "futility"):
+        further = [each.margin for each in looks[0].further(section).values()]
+        if outcome.family.ratio and (doubt := _margin_as_ratio(further, outcome)):
+            yield f"{section}.also", doubt
     for section, values in margins.items():
         if outcome.family.ratio and (doubt := _margin_as_ratio(values, outcome)):
             yield f"{section}.margin", doubt

@@ -67,20 +67,24 @@ class PatientFiles:
             columns += ["--allow-method", self._design.analysis.method]
         commands: list[str] = []
         previous: list[str] = []
-        for look in self._trial.looks:
-            number = look.index + 1
-            record = f"look-{number}.json"
+        for name, look in self._analyses().items():
+            number, record = look.index + 1, f"{name}.json"
             flags = ["--first"] if number > 1 and not previous else []
+            flags += ["--overrun"] * (look is self._trial.overrun)
             if not look.data.known.all() and not self._design.outcome.delay:
                 flags.append("--pending")
             commands.append(
                 command_line(
-                    *("interim", _DESIGN_FILE, f"look-{number}.csv", "--look", number, *columns),
+                    *("interim", _DESIGN_FILE, f"{name}.csv", "--look", number, *columns),
                     *(*flags, "--seed", self._trial.analysis_seed, *previous, "--out", record),
                 )
             )
             previous = ["--previous", record]
         return commands
+
+    def _analyses(self) -> dict[str, SimulatedLook]:
+        looks = {f"look-{look.index + 1}": look for look in self._trial.looks}
+        return looks | ({"overrun": self._trial.overrun} if self._trial.overrun else {})
 
     def write(self, out: Path) -> None:
         """Write every file, or none if that would replace a file with other content."""
@@ -96,8 +100,9 @@ class PatientFiles:
                 partial.write_bytes(content)
 
     def _files(self) -> dict[str, bytes]:
-        tables = {f"look-{look.index + 1}.csv": self.table(look) for look in self._trial.looks}
-        tables["patients.csv"] = [self.empty_table(), *tables.values()][-1]
+        tables = {f"{name}.csv": self.table(look) for name, look in self._analyses().items()}
+        held = self._trial.looks
+        tables["patients.csv"] = self.table(held[-1]) if held else self.empty_table()
         with tempfile.TemporaryDirectory() as scratch:
             save_spec(self._design, Path(scratch, _DESIGN_FILE))
             for name, table in tables.items():

@@ -20,6 +20,7 @@ from trialsim.report.parts.common import (
     missing_runs,
     pictures,
 )
+from trialsim.report.parts.further import follow_up_tables
 from trialsim.report.parts.truths import assurance_table
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
@@ -49,6 +50,7 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield Heading("Size and stopping", 2)
     yield from _size(runs, design)
     yield from _stopping(runs, design)
+    yield from follow_up_tables(runs, design)
     if design.subspace is not None or design.markers.predictive_names:
         yield Heading("Finding the patients who benefit", 2)
         yield from _finding(runs, design)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from trialsim.present.wording import ABSENT, counted, exact, listed, look_names, with_article
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.parts.common import Blocks, margin_text
+from trialsim.report.parts.further import follow_up_paragraphs, further_formula, further_words
 from trialsim.report.parts.testing import boundaries_table, describe_test
 from trialsim.report.subject import Subject
 from trialsim.rules.choice import PRICE
@@ -43,6 +44,7 @@ def describe_design(design: Design) -> Blocks:
             "final look is held once the last outcome is known; an interim look that is still "
             "to come when the final look falls due is skipped."
         )
+    yield from map(Paragraph, follow_up_paragraphs(design))
     yield Paragraph(" ".join(_enrichment(design)))
     yield _schedule(design)
     if design.efficacy.test:
@@ -127,6 +129,8 @@ def _conduct(design: Design) -> Iterator[str]:
             f"{exact(r)} from time {exact(s)}" for s, r in zip(starts, rates, strict=True)
         )
     yield f"Candidates arrive as a Poisson process, whose rate in a unit of time is {pace}."
+    if accrual.until:
+        yield f"Enrolment closes at time {exact(accrual.until)}, even if places remain."
     if len(design.schedule) > 1:
         if accrual.pause:
             yield (
@@ -217,26 +221,40 @@ def _steps(design: Design) -> Iterator[str]:
     if design.efficacy.test:
         yield (
             f"{_at(design, testing)} trial stops for efficacy if the z of its one-sided test for a "
-            f"benefit above {margin(testing, 'efficacy_margin')} is above the look's boundary. "
-            "This is a success."
+            f"benefit above {margin(testing, 'efficacy_margin')} is above the look's boundary"
+            f"{further_words(design, 'efficacy')}. This is a success."
         )
     elif testing:
         yield (
             f"{_at(design, testing)} trial stops for efficacy if the posterior probability that "
             f"Delta exceeds {margin(testing, 'efficacy_margin')} is above "
-            f"{threshold(testing, 'efficacy_probability')}. This is a success."
+            f"{threshold(testing, 'efficacy_probability')}"
+            f"{further_words(design, 'efficacy')}. This is a success."
         )
     else:
         yield "The trial never stops for efficacy."
+    if closing := [look for look in looks if look[1].stop and look[1].closes_above]:
+        yield (
+            f"{_at(design, closing)} trial stops enrolling if the predictive probability of "
+            "success, once those already enrolled have been followed up, is above "
+            f"{threshold(closing, 'closes_above')}. The final look is then held on them."
+        )
     other = any(_gives_up_without_subspace(rules) for _, rules in looks)
     if testing := [look for look in looks if _tests_futility(look[1])]:
         chance = "probability" if design.fits_nothing else "posterior probability"
         yield (
             f"{_at(design, testing)} trial stops for futility if the {chance} that "
             f"Delta is below {margin(testing, 'futility_margin')} is above "
-            f"{threshold(testing, 'futility_probability')}. This rule is {_binding(design)}."
+            f"{threshold(testing, 'futility_probability')}"
+            f"{further_words(design, 'futility')}. This rule is {_binding(design)}."
             + " So is the stop for too small a subspace."
             * other
+        )
+    elif hopeless := [look for look in looks if look[1].stop and look[1].futile_below]:
+        yield (
+            f"{_at(design, hopeless)} trial stops for futility if the predictive probability of "
+            f"success at its maximum size is below {threshold(hopeless, 'futile_below')}. This "
+            f"rule is {_binding(design)}." + " So is the stop for too small a subspace." * other
         )
     elif other:
         yield (
@@ -292,6 +310,15 @@ def _enrichment(design: Design) -> Iterator[str]:
 
 
 def _when(design: Design, look: Look) -> str:
+    if look.wait_for is None:
+        return _target(design, look)
+    which = "later" if look.wait_for == "both" else "first"
+    return f"{_target(design, look)} or time {exact(look.time or 0)}, whichever is {which}"
+
+
+def _target(design: Design, look: Look) -> str:
+    if look.enrolled is not None:
+        return f"{counted(look.enrolled, 'patient')} randomised"
     if look.patients is not None:
         known = "fully followed up" if design.outcome.family.censored else "with an outcome"
         return f"{counted(look.patients, 'patient')} {known}"
@@ -334,12 +361,20 @@ def _schedule(design: Design) -> Table:
         elif _tests_efficacy(rules):
             margin, least = exact(rules.efficacy_margin), exact(rules.efficacy_probability)
             row["Efficacy"] = f"P(Delta > {margin}) > {least}"
+        if _tests_efficacy(rules):
+            row["Efficacy"] += further_formula(rules, "efficacy")
+        if design.efficacy.predictive is not None:
+            row["Stop enrolling"] = ABSENT
+            if rules.stop and rules.closes_above:
+                row["Stop enrolling"] = f"P(success as enrolled) > {exact(rules.closes_above)}"
         stops = []
         if _gives_up_without_subspace(rules):
             stops.append(f"subspace's share not above {exact(rules.min_prevalence)}")
         if _tests_futility(rules):
             margin, least = exact(rules.futility_margin), exact(rules.futility_probability or 1)
-            stops.append(f"P(Delta < {margin}) > {least}")
+            stops.append(f"P(Delta < {margin}) > {least}{further_formula(rules, 'futility')}")
+        if rules.stop and rules.futile_below:
+            stops.append(f"P(success at full size) < {exact(rules.futile_below)}")
         row["Futility"] = ", or ".join(stops) or ABSENT
         if design.subspace is not None:
             row["Enrich"] = ABSENT if rules.final else "yes" if rules.enrich else "no"

@@ -20,6 +20,7 @@ from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.spec import Design, Outcome
 from trialsim.spec.truth import true_markers
+from trialsim.trial.criteria import FurtherCriteria
 
 _LOOK_COLUMNS = (
     "decision",
@@ -84,6 +85,7 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     names = [*_LOOK_COLUMNS, *(f"pip:{name}:trt" for name in _selectable(design))]
     names += ["time"] * ("duration" in stored) + ["events"] * ("events" in stored)
     names += TEST_COLUMNS * bool(design.efficacy.test)
+    names += FurtherCriteria(design).blank
     looks = runs.results.looks(design.name, scenario, names)
     held = looks[looks["trial"] == trial].to_dict("records")
     end = runs.columns(design.name, scenario, ["stop_reason", "true_delta"]).loc[trial]

@@ -1,0 +1,78 @@
+"""Further criteria, predictive rules and follow-up after a stop: their words and their results."""
+
+from collections.abc import Iterator
+
+from trialsim.present.wording import exact
+from trialsim.report.parts.common import Blocks, margin_text, metric_table
+from trialsim.report.runs import Runs
+from trialsim.spec import Design, LookRules
+
+
+def further_words(design: Design, reason: str) -> str:
+    """Clauses to follow a rule's own criterion."""
+    side = "exceeds" if reason == "efficacy" else "is below"
+    chance = "probability" if design.fits_nothing else "posterior probability"
+    return "".join(
+        f", and the {chance} that Delta {side} {margin_text(design.outcome, each.margin)} is above "
+        f"{exact(each.probability)}"
+        for each in design.rules(0).further(reason).values()
+    )
+
+
+def further_formula(rules: LookRules, reason: str) -> str:
+    """The same, for the schedule."""
+    side = ">" if reason == "efficacy" else "<"
+    return "".join(
+        f" and P(Delta {side} {exact(each.margin)}) > {exact(each.probability)}"
+        for each in rules.further(reason).values()
+    )
+
+
+def follow_up_paragraphs(design: Design) -> Iterator[str]:
+    if design.predicts:
+        unit = "events" if design.outcome.family.censored else "patients with an outcome"
+        where = "" if design.subspace is None else " inside the look's subspace"
+        now = "normal score of the posterior probability of efficacy"
+        final = "that of the final threshold"
+        if design.efficacy.test:
+            now, final = "test's statistic", "its boundary if the next test is the last"
+        yield (
+            "A predictive probability is that of success at the final look. It is approximated by "
+            "Phi((z - c sqrt(r)) / sqrt(1 - r)), after Marion et al. (arXiv 2406.11406), where z "
+            f"is the {now}, c is {final}, and r is the share in hand of the final {unit}{where}."
+            + " With several criteria it is the least of theirs."
+            * bool(design.efficacy.also)
+        )
+    if design.may_overrun:
+        yield (
+            "A stop for efficacy at an interim look leaves some patients waiting for their "
+            "outcome. They are followed up until the last outcome is in or the final look would "
+            "have fallen due, and that interim look's rules are applied again. The success stands, "
+            "and the report counts how often this analysis would have reversed it."
+        )
+
+
+def follow_up_tables(runs: Runs, design: Design) -> Blocks:
+    if design.efficacy.predictive is not None:
+        columns = {
+            "stopped_enrolling": "Stops enrolling",
+            "stopped_enrolling_in_vain": "Stops enrolling, and then fails",
+        }
+        note = "Each is a share of all trials. Such a trial ends at the final look."
+        yield metric_table(runs, design.name, "Stops of enrolment.", columns, note)
+    scenarios = runs.scenarios_of(design.name)
+    # A run that is older than this metric lacks it.
+    if any("success_reversed" in runs.metrics(design.name, name) for name in scenarios):
+        columns = {
+            "success": "Success",
+            "success_reversed": "Reversed",
+            "delta_bias": "Bias at the stop",
+            "final_delta_bias": "Bias after follow-up",
+            "final_delta_coverage": "Coverage after follow-up",
+        }
+        note = (
+            "Reversed is the share of all trials that stop early for efficacy, and no longer meet "
+            "that look's rules once those still waiting have been followed up. Bias and coverage "
+            "are Delta's, over all trials that have one."
+        )
+        yield metric_table(runs, design.name, "Follow-up after an early success.", columns, note)
