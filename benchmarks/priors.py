@@ -1,58 +1,181 @@
-"""Priors for binary and survival outcomes, on the shipped designs and the same patients.
+"""Priors compared at equal error: each gets the threshold that gives 0.025 under the flat null.
 
-python benchmarks/priors.py [--trials 500] [--out FILE.csv]
+python -m benchmarks.priors PART... [--trials 1000] [--out results/priors.csv]
 
-The flat null gets four times the trials. Every prior uses the same efficacy thresholds.
+The flat null gets five times the trials, and other nulls three times. `--out` replaces only the
+rows of the parts that were run. No look is fitted a second time, under any prior.
 """
 
 import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from common import shipped_design, shipped_scenario  # isort: split
+from benchmarks.common import ROOT, shipped_design, shipped_scenario  # isort: split
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
-import trialsim
-from trialsim.engine.cluster import connect
-from trialsim.spec import with_values
+from trialsim.methods.fkbma.centred import prior
+from trialsim.methods.fkbma.centred.prior import ShapeChances
+from trialsim.spec import Design, Scenario, load_scenarios, with_values
+from trialsim.trial import run_batch
 
+ERROR = 0.025
+CHOSEN = prior.CONSTANTS
 PRIORS = {
-    "sigma_B 0.5": {"sigma_B": 0.5},
-    "sigma_B 1": {"sigma_B": 1},
-    "sigma_B 2.5": {"sigma_B": 2.5},
-    "preset fkbma": {"preset": "fkbma"},
+    "anchored": {"preset": "anchored", "lambda_1": 1.5},
+    "centred": {"preset": "centred"},
+    "centred with pairs": {"preset": "centred", "pairs": True},
 }
-THRESHOLDS = [0.995, 0.96]
-METRICS = ["success", "generalized_power", "accuracy", "delta_bias", "delta_coverage"]
+CONSTANTS = {
+    "as chosen": {},
+}
+
+# Effects on the bench are in sds of the noise. These give other outcomes about as much information.
+FAMILIES = {
+    "binary": ({"outcome.type": "binary"}, 2.0, {}),
+    "survival": (
+        {
+            "outcome": {"type": "survival", "better": "shorter", "follow_up": 2},
+            "accrual": {"rate": 100, "pause": True},
+        },
+        1.15,
+        {"hazard": {"distribution": "exponential", "median": 1}},
+    ),
+}
+
+DEFUSE_LOOKS = [200, 340, 476]
+DEFUSE_EFFECTS = [
+    [0] * 6,
+    [0.5, 0.4, 0.3, 0, 0, 0],
+    [0.5, 0.5, 0, 0, 0, 0],
+    [0.36] * 6,
+    [0.3] * 6,
+    [0.4, 0.3, 0.2, 0, 0, 0],
+    [0.5, 0.5, 0.3, 0.3, 0.1, 0.1],
+]
+
+
+@dataclass
+class Entry:
+    name: str
+    design: Design
+    scenarios: list[Scenario]  # the flat null first
+    constants: dict = field(default_factory=dict)
+    early_stops: bool = False  # at O'Brien and Fleming's boundary
+    seed: int = 1
+
+
+def bench_design(name: str, **values) -> Design:
+    settings = {"efficacy.probability": 1, "analysis.mcmc.long_iter": 0, **values}
+    return with_values(shipped_design("bench/centred"), {"analysis.prior": PRIORS[name], **settings})
+
+
+def bench() -> list[Scenario]:
+    return load_scenarios(ROOT / "scenarios" / "bench")
+
+
+def continuous() -> Iterator[Entry]:
+    for name in PRIORS:
+        yield Entry(name, bench_design(name), bench(), seed=2)
+
+
+def other_outcome(family: str) -> Iterator[Entry]:
+    values, scale, extra = FAMILIES[family]
+    scenarios = []
+    for each in bench():
+        control = "1.5 * log(X_1)" if "skewed" in each.name else f"{scale} * ({each.control})"
+        content = each.model_dump(mode="json", exclude_unset=True, exclude={"noise"})
+        changes = {"control": f"{control} - 0.5", "effect": f"{scale} * ({each.effect})"}
+        scenarios.append(Scenario.model_validate(content | changes | extra))
+    for name in ("anchored", "centred with pairs"):
+        yield Entry(name, bench_design(name, **values), scenarios, seed=2)
+
+
+def constants() -> Iterator[Entry]:
+    for name, changes in CONSTANTS.items():
+        yield Entry(name, bench_design("centred with pairs"), bench(), changes)
+
+
+def defuse() -> Iterator[Entry]:
+    """The design sees the band alone, as DEFUSE 3 did."""
+    scenarios = [
+        Scenario(
+            name=" ".join(map(str, effects)),
+            population={"X": {"distribution": "uniform", "low": 0, "high": 6}},
+            effect=" + ".join(f"{e} * ({i} <= X and X < {i + 1})" for i, e in enumerate(effects)),
+        )
+        for effects in DEFUSE_EFFECTS
+    ]
+    band = " + ".join(f"(X >= {edge})" for edge in range(6))
+    markers = {"continuous": ["band"], "derived": {"band": band}}
+    for name, preset, direction in (
+        ("anchored", "anchored", {}),
+        ("centred", "centred", {}),
+        ("centred with the direction", "centred", {"band": "decreasing"}),
+    ):
+        design = bench_design(preset, markers=markers | {"direction": direction}, looks=DEFUSE_LOOKS)
+        yield Entry(name, design, scenarios, early_stops=True, seed=2)
+
+
+PARTS = {
+    "continuous": continuous,
+    "binary": lambda: other_outcome("binary"),
+    "survival": lambda: other_outcome("survival"),
+    "constants": constants,
+    "defuse": defuse,
+}
+
+
+def scores(entry: Entry, scenario: Scenario, trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """The highest final boundary, as a normal score, that each trial passes; and its accuracy."""
+    tables = run_batch(entry.design, scenario, entry.seed, 0, trials)
+    looks, sizes = pd.DataFrame(tables["looks"]), np.array(entry.design.looks)
+    share = sizes[looks["look"] - 1] / sizes[-1]
+    score = ndtri(looks["prob_efficacy"].fillna(0).clip(1e-12, 1 - 1e-12)) * np.sqrt(share)
+    best = score.where(entry.early_stops | (share == 1), -np.inf).groupby(looks["trial"]).max()
+    return best.to_numpy(), tables["trials"]["accuracy"]
+
+
+def measure(entry: Entry, trials: int) -> Iterator[dict]:
+    prior.CONSTANTS = replace(CHOSEN, **entry.constants)
+    prior.model_space.cache_clear()
+    threshold = None
+    for scenario in entry.scenarios:
+        count = trials * (5 if threshold is None else 3 if "null" in scenario.name else 1)
+        found, accuracy = scores(entry, scenario, count)
+        threshold = np.quantile(found, 1 - ERROR) if threshold is None else threshold
+        success = found > threshold
+        yield {
+            "prior": entry.name,
+            "scenario": scenario.name,
+            "trials": count,
+            "threshold": ndtr(threshold),
+            "success": success.mean(),
+            "accuracy": np.nan if entry.early_stops else accuracy[success].mean(),
+        }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=500, help="trials of each alternative")
+    parser.add_argument("parts", nargs="+", choices=PARTS)
+    parser.add_argument("--trials", type=int, default=1000, help="trials of each alternative")
     parser.add_argument("--out", type=Path, help="also write the table here")
     options = parser.parse_args()
-    summaries = []
-    with connect() as client:
-        for family in ("binary", "survival"):
-            base = shipped_design(f"{family}/enrichment")
-            base = with_values(base, {"efficacy.probability": THRESHOLDS})
-            designs = [
-                with_values(base, {"name": name, "analysis.prior": prior})
-                for name, prior in PRIORS.items()
-            ]
-            counts = {f"null-{family}-flat": 4 * options.trials}
-            for effect in ("uniform", "subgroup", "threshold"):
-                counts[f"{family}-{effect}"] = options.trials
-            for name, trials in counts.items():
-                scenario = shipped_scenario(name)
-                results = trialsim.simulate(designs, scenario, trials=trials, seed=1, client=client)
-                summaries.append(results.summary())
-    table = pd.concat(summaries).rename(columns={"design": "prior"})
-    table = table[table["metric"].isin(METRICS)].round(4)
-    wide = table.pivot(index=["scenario", "prior"], columns="metric", values="estimate")
-    print(wide[METRICS].round(3).to_string())
-    if options.out:
-        table.to_csv(options.out, index=False)
+    for part in options.parts:
+        rows = []
+        for entry in PARTS[part]():
+            rows += [{"part": part, **row} for row in measure(entry, options.trials)]
+        table = pd.DataFrame(rows).round(4)
+        for metric in ("success", "accuracy"):
+            wide = table.pivot_table(metric, "scenario", "prior", sort=False)
+            print(f"{part}: {metric}\n{wide.round(3).to_string()}\n", flush=True)
+        if options.out:
+            if options.out.exists():
+                table = pd.concat([pd.read_csv(options.out).query("part != @part"), table])
+            table.to_csv(options.out, index=False)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-binary-flat
 description: No effect in anyone, and 30% respond.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-binary-prognostic
 description: No effect in anyone, with markers that predict response.
 population:

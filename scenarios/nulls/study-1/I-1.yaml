@@ -1,3 +1,4 @@
+format_version: 1
 name: I-1
 description: No effect in anyone.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-harm-binary
 description: Harm when Z_2 = 1, and no effect in the rest.
 population:

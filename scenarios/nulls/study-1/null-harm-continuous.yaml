@@ -1,3 +1,4 @@
+format_version: 1
 name: null-harm-continuous
 description: Harm that grows as X_1 passes 0.5, and no effect in the rest.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-prognostic
 description: No effect in anyone, with markers that predict the outcome.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-skewed-marker
 description: No effect in anyone, with a skewed marker that strongly predicts the outcome.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-one-skewed-marker
 description: No effect in anyone, with one skewed marker of two that strongly predicts the outcome.
 population:

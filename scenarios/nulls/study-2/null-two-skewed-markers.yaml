@@ -1,3 +1,4 @@
+format_version: 1
 name: null-two-skewed-markers
 description: No effect in anyone, with two skewed markers that strongly predict the outcome.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-survival-flat
 description: No effect in anyone, and a median survival of 12 months.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-survival-prognostic
 description: No effect in anyone, with a rising hazard and markers that predict survival.
 population:

@@ -1,3 +1,4 @@
+format_version: 1
 name: null-survival-skewed-protective
 description: No effect in anyone, with a skewed marker whose high values mean much longer survival.
 population:

@@ -1,0 +1,13 @@
+format_version: 1
+name: I-8
+description: A U-shaped effect, with benefit when X_1 is below 0.25 or above 0.75.
+population:
+  X_1: {distribution: uniform, low: 0, high: 1}
+  Z_1: {distribution: bernoulli, p: 0.35}
+  Z_2: {distribution: bernoulli, p: 0.5}
+  Z_3: {distribution: bernoulli, p: 0.65}
+  Z_4: {distribution: bernoulli, p: 0.2}
+  Z_5: {distribution: bernoulli, p: 0.35}
+control: 0.3 * X_1
+effect: cos(2 * pi * X_1)
+noise: {sd: 1}
