@@ -27,7 +27,7 @@ def _split_pairs(
     for pair in (pair for value in values for pair in value.split(",")):
         key, _, text = (part.strip() for part in pair.partition("="))
         if not key or not text:
-            raise click.BadParameter(f"'{pair}' should be KEY=VALUE, as in sigma_B=2.5")
+            raise click.BadParameter(f"'{pair}' should be KEY=VALUE, as in pairs=true")
         if key in pairs:
             raise click.BadParameter(f"'{key}' is given twice")
         try:
@@ -35,6 +35,20 @@ def _split_pairs(
         except ValueError:
             pairs[key] = {"true": True, "false": False}.get(text.lower(), text)
     return pairs
+
+
+def _split_directions(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> dict[str, str] | None:
+    ways: dict[str, str] = {}
+    for value in values:
+        name, _, way = (part.strip() for part in value.rpartition("="))
+        if not name or not way:
+            raise click.BadParameter(f"'{value}' should be MARKER=WAY, as in age=decreasing")
+        if name in ways:
+            raise click.BadParameter(f"'{name}' is given twice")
+        ways[name] = way.lower()
+    return ways or None
 
 
 def _names_option(name: str, help: str) -> Command:
@@ -49,6 +63,13 @@ def _names_option(name: str, help: str) -> Command:
 @_names_option("--binary", "Markers with two levels.")
 @_names_option("--categorical", "Markers with more levels.")
 @_names_option("--predictive", "Markers that may change the effect; '' for none.  [default: all]")
+@click.option(
+    "--direction",
+    metavar="MARKER=WAY",
+    multiple=True,
+    callback=_split_directions,
+    help="The benefit is increasing, or decreasing, in this marker. Repeatable.",
+)
 @click.option(
     "--family",
     type=click.Choice(FAMILY_NAMES),
@@ -65,13 +86,16 @@ def _names_option(name: str, help: str) -> Command:
 )
 @coding_options
 @click.option("--bma/--no-bma", default=True, help="Average over models, or keep every term in.")
-@click.option("--preset", metavar="NAME", help="The prior to start from: default or fkbma.")
+@click.option(
+    "--preset", metavar="NAME", help="The prior: centred (the default), anchored or fkbma."
+)
 @click.option(
     "--prior",
     metavar="KEY=VALUE",
     multiple=True,
     callback=_split_pairs,
-    help="Set lambda_1, lambda_2, sigma_B, a_0, b_0, standardize, degree or k_max. Repeatable.",
+    help="A key of the prior, as in pairs=true. With no --preset, the anchored prior's keys "
+    "choose it. Repeatable.",
 )
 @click.option("--iter", type=int, help="Iterations of each chain, with warm-up.  [default: 4000]")
 @click.option("--warmup", type=int, help="Iterations discarded.  [default: half]")

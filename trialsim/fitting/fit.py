@@ -12,6 +12,7 @@ import pandas as pd
 from trialsim.checks import check_choice, check_seed
 from trialsim.data.coding import code_data
 from trialsim.data.origin import source_of
+from trialsim.data.scheme import Coding
 from trialsim.data.selection import select_rows
 from trialsim.data.tables import read_data
 from trialsim.errors import InputError, suggest, warn
@@ -22,6 +23,8 @@ from trialsim.fitting.result import Fit
 from trialsim.fitting.state import LeftOut, Settings, State, as_names
 from trialsim.methods.fkbma import Observations, sample_posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
+from trialsim.spec.base import KeyProblem
+from trialsim.spec.markers import DIRECTIONS, check_directions
 from trialsim.version import NUMERICS, __version__
 
 
@@ -34,6 +37,7 @@ def fit(
     binary: Iterable[str] = (),
     categorical: Iterable[str] = (),
     predictive: Iterable[str] | None = None,
+    direction: Mapping[str, str] | None = None,
     family: str = DEFAULT_FAMILY,
     event: str | None = None,
     censor: str | None = None,
@@ -59,6 +63,8 @@ def fit(
         binary: Markers with two levels.
         categorical: Markers with more levels; each enters and leaves the model as one term.
         predictive: The markers that may change the treatment effect; by default all.
+        direction: For a continuous or binary marker, "increasing" if the benefit cannot fall as
+            it rises, or "decreasing". It needs the centred prior.
         family: "continuous", "binary" (logistic) or "survival" (proportional hazards).
         event: The column that tells an event from censoring. It implies survival.
         censor: In place of `event`, as in CDISC data: 0 is an event, and 1 or more is censored.
@@ -71,7 +77,8 @@ def fit(
         levels: A column's labels in code order, the reference level or "no event" first.
         complete_cases: Leave out rows with missing values instead of refusing them.
         bma: Average over models; if false, every term is in.
-        prior: Any of preset, lambda_1, lambda_2, sigma_B, a_0, b_0, standardize, degree, k_max.
+        prior: A preset, or the keys of a design's `analysis.prior`. With no preset it is
+            "centred", unless only keys of the "anchored" prior are given.
         mcmc: Any of iter (4,000), warmup (half of iter), thin (1), chains (4).
         seed: The same seed gives the same draws. By default one is drawn and kept as `Fit.seed`.
 
@@ -82,10 +89,10 @@ def fit(
     >>> print(fit.effective_subspace(alpha=0.1))
     """
     family = _family(family, event, censor)
-    direction = {} if better is None else {"better": better}
-    outcome_spec = parse(Outcome, {"type": family, **direction}, "outcome")
+    stated = {} if better is None else {"better": better}
+    outcome_spec = parse(Outcome, {"type": family, **stated}, "outcome")
     bma, mcmc = _averaging(bma, mcmc)
-    prior = parse(Prior, {} if prior is None else prior, "prior")
+    prior = _prior(prior, bool(direction))
     chains = parse(FitMcmc, mcmc, "mcmc")
     seed = secrets.randbits(32) if seed is None else check_seed(seed)
 
@@ -108,9 +115,9 @@ def fit(
         complete_cases=complete_cases,
     )
     names = [marker.name for marker in coded.coding.markers]
-    settings = Settings(
-        coded.coding, outcome_spec, _predictive(predictive, names), bma, prior, chains, seed
-    )
+    predictive = _predictive(predictive, names)
+    direction = _direction(direction, coded.coding, predictive)
+    settings = Settings(coded.coding, outcome_spec, predictive, bma, prior, chains, seed, direction)
     for name, count in Counter(term_names(settings)).items():
         if count > 1:
             raise InputError(f"{name}: a marker has the name of another's interaction; rename it")
@@ -163,6 +170,36 @@ def _averaging(bma: object, mcmc: Any) -> tuple[bool, Any]:
     if inner and not bma:
         raise InputError("bma: is false, but true inside mcmc; give it once")
     return bool(inner), {} if mcmc is None else mcmc
+
+
+def _prior(given: Any, directed: bool) -> Prior:
+    """A call that was written for the anchored prior's keys keeps that prior."""
+    prior = parse(Prior, {} if given is None else given, "prior")
+    anchored = bool(prior.model_fields_set) and not prior.is_centred and not directed
+    preset = prior.preset if isinstance(given, Prior) else "anchored" if anchored else "centred"
+    try:
+        prior = prior.by_default(preset)
+    except KeyProblem as problem:
+        raise InputError(f"prior: {problem}") from None
+    if directed and not prior.is_centred:
+        raise InputError(f"direction: needs the centred prior, and the preset is {prior.preset}")
+    return prior
+
+
+def _direction(given: Any, coding: Coding, predictive: tuple[str, ...]) -> dict[str, str]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"direction: must be as in {{'age': 'decreasing'}}, not {given!r}")
+    ordered = [marker.name for marker in coding.markers if len(marker.levels or ()) <= 2]
+    try:
+        check_directions(map(str, given), ordered, predictive)
+    except KeyProblem as problem:
+        raise InputError(str(problem)) from None
+    return {
+        str(name): check_choice(f"direction: {name}", way, tuple(DIRECTIONS))
+        for name, way in given.items()
+    }
 
 
 def _predictive(predictive: Iterable[str] | None, names: list[str]) -> tuple[str, ...]:

@@ -38,8 +38,7 @@ def coefficient_names(state: State, term_index: int) -> list[str]:
     suffix = f":{state.coding.treatment}" if term.interaction else ""
     if marker.levels is not None and len(marker.levels) == 2:
         return [marker.name + suffix]
-    width = term.columns.stop - term.columns.start
-    parts = range(1, width + 1) if marker.levels is None else marker.levels[1:]
+    parts = marker.levels[1:] if marker.levels else state.posterior.basis.labels(term.marker)
     return [f"{marker.name}[{part}]{suffix}" for part in parts]
 
 
@@ -106,30 +105,45 @@ def summary(state: State, table: pd.DataFrame, level: float) -> pd.DataFrame:
     return result
 
 
+def shapes(state: State) -> pd.DataFrame:
+    names, posterior, rows = term_names(state.settings), state.posterior, []
+    for index in spline_terms(state):
+        rows += [(names[index], *shape) for shape in posterior.shapes(index).items()]
+    for pair in posterior.pairs():
+        members = [state.names[marker] for marker, _, _ in pair.conditions]
+        words = " and ".join(_condition(state, *condition) for condition in pair.conditions)
+        rows.append((":".join([*members, state.coding.treatment]), words, pair.chance))
+    return pd.DataFrame(rows, columns=["term", "shape", "probability"])
+
+
+def _condition(state: State, place: int, side: int, cut: float | None) -> str:
+    marker = state.coding.markers[place]
+    if marker.levels is not None:
+        return f"{marker.name} = {marker.levels[side]}"
+    return f"{marker.name} {'>' if side else '<='} {cut:.6g}"
+
+
 def knots(state: State) -> pd.DataFrame:
     rows = []
     names = term_names(state.settings)
     for index in spline_terms(state):
         candidates, active = state.posterior.knots(index)
-        shares = _mean_where(active, state.posterior.included[:, index])
+        shares = _mean_where(active, state.posterior.knot_masks(index) >= 0)
         rows += [(names[index], *pair) for pair in zip(candidates, shares, strict=True)]
     return pd.DataFrame(rows, columns=["term", "position", "probability"])
 
 
 def knot_draws(state: State) -> dict[str, np.ndarray]:
-    """Each spline term's number of knots in each draw: 0 where the term is out."""
+    """Each continuous term's number of knots in each draw: 0 where it is not a spline."""
     names, posterior = term_names(state.settings), state.posterior
-    return {
-        names[index]: posterior.knots(index)[1].sum(axis=1) * posterior.included[:, index]
-        for index in spline_terms(state)
-    }
+    return {names[index]: posterior.knots(index)[1].sum(axis=1) for index in spline_terms(state)}
 
 
 def knot_counts(state: State) -> pd.DataFrame:
     counts = np.arange(state.settings.prior.k_max + 1)
     drawn = knot_draws(state)
     shares = [
-        _mean_where(numbers[:, None] == counts, state.posterior.included[:, index])
+        _mean_where(numbers[:, None] == counts, state.posterior.knot_masks(index) >= 0)
         for index, numbers in zip(spline_terms(state), drawn.values(), strict=True)
     ]
     return pd.DataFrame(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from trialsim.fitting import parameters
 from trialsim.fitting.state import LeftOut, State
+from trialsim.methods.fkbma.implied import implied_in_words
 from trialsim.present.sections import Section, labelled
 from trialsim.present.wording import decimals_for, measured, rounded
 
@@ -26,9 +27,11 @@ def fit_sections(
     state: State, summary: pd.DataFrame, checks: pd.DataFrame, problem: str | None
 ) -> list[Section]:
     sections = [_model(state), Section("Coding", lines=state.coding.describe().splitlines())]
-    sections += [_estimates(state, summary), _mean_effect(state, summary)]
+    sections += [_implied(state), _estimates(state, summary), _mean_effect(state, summary)]
     if state.names:
         sections.append(_inclusion(state))
+    if state.posterior.pairs():
+        sections.append(_pair_terms(state))
     return [*sections, _convergence(state, checks, problem)]
 
 
@@ -40,25 +43,36 @@ def _model(state: State) -> Section:
     )
     if state.family.has_events:
         patients += f"; {int((seen.outcome if seen.event is None else seen.event).sum()):,} events"
-    prior = settings.prior.model_dump(exclude={"preset", "w"})
+    prior = settings.prior.model_dump(exclude={"w"})
+    prior["preset"] = "anchored" if prior["preset"] == "default" else prior["preset"]
     if not state.family.has_noise:
         prior = {key: prior[key] for key in prior if key not in ("a_0", "b_0", "standardize")}
     mcmc = settings.mcmc.model_dump(exclude={"sigma_v"}) | {"seed": settings.seed}
     splines = {marker.name for marker in state.coding.markers if marker.levels is None}
-    terms = {name: f"spline({name})" if name in splines else name for name in state.names}
+    curve = "curve" if settings.prior.is_centred else "spline"
+    terms = {name: f"{curve}({name})" if name in splines else name for name in state.names}
     arm = state.coding.treatment
     formula = [*terms.values(), arm, *(f"{terms[name]}:{arm}" for name in settings.predictive)]
+    formula += ["a pair term"] * bool(settings.model.paired)
+    directions = [f"{way} in {name}" for name, way in settings.direction.items()]
     facts = {
         "Terms": f"{state.coding.outcome} ~ " + " + ".join(formula),
         "Patients": patients,
         "Left out": _left_out(state.left_out),
         "Prior": _pairs(prior),
+        "Benefit": "; ".join(directions),
         "Chains": _pairs(mcmc),
     }
     lines = labelled(facts, 10)
     selection = "Bayesian model averaging" if settings.bma else "model with every term in"
     model = f"{state.family.name} outcome, {state.family.words.model}"
     return Section(f"Free-knot {selection}: {model}", lines)
+
+
+def _implied(state: State) -> Section:
+    spread = float(np.std(state.observations.outcome, ddof=1))
+    facts = dict(implied_in_words(state.settings.model, spread or 1.0))
+    return Section("Before the data, the prior implies", labelled(facts, 29))
 
 
 def _left_out(rows: LeftOut) -> str:
@@ -102,7 +116,12 @@ def _estimates(state: State, summary: pd.DataFrame) -> Section:
             f"{state.coding.treatment} is the effect with each continuous marker at its lowest "
             "value and the others at their first level."
         )
-    if state.names and state.settings.bma:
+    if state.names and state.settings.prior.is_centred:
+        notes.append(
+            "A marker's own coefficient is its association with the outcome on control; its PIP "
+            "is of one averaged over the arms."
+        )
+    elif state.names and state.settings.bma:
         notes.append("A coefficient counts as 0 in the draws that leave its term out.")
     units = f" ({state.family.words.units})" if state.family.words.units else ""
     return Section("Estimates" + units, table=table, notes=[" ".join(notes)])
@@ -139,7 +158,33 @@ def _inclusion(state: State) -> Section:
         cells = [_number(pips[term], 3) for term in terms] + [""] * (2 - len(terms))
         means = [_number(knots[term], 1) or "-" for term in terms if term in knots.index]
         table.append([name, *cells, " / ".join(means)])
-    return Section("Inclusion probabilities", table=[row[: 3 + bool(len(knots))] for row in table])
+    table = [row[: 3 + bool(len(knots))] for row in table]
+    if state.settings.prior.is_centred and len(knots):
+        table = [[*row[:3], _likeliest_shapes(state, row[0])] for row in table[1:]]
+        table.insert(0, ["", "main", "interaction", "likeliest shapes"])
+    notes = ["A marker in the pair term counts as having an interaction."]
+    return Section(
+        "Inclusion probabilities", table=table, notes=notes * bool(state.settings.model.paired)
+    )
+
+
+def _likeliest_shapes(state: State, name: str) -> str:
+    posterior = state.posterior
+    shapes = [
+        posterior.shapes(index)
+        for index in parameters.spline_terms(state)
+        if state.names[posterior.terms[index].marker] == name
+    ]
+    return " / ".join(
+        max(each, key=each.__getitem__) if any(each.values()) else "-" for each in shapes
+    )
+
+
+def _pair_terms(state: State) -> Section:
+    pairs = parameters.shapes(state).tail(len(state.posterior.pairs()))
+    rows = [[row.shape, _number(row.probability, 3)] for row in pairs.head(3).itertuples()]
+    note = f"The chance of any pair term is {pairs['probability'].sum():.3f}."
+    return Section("The likeliest pair terms", table=[["", "probability"], *rows], notes=[note])
 
 
 def _convergence(state: State, checks: pd.DataFrame, problem: str | None) -> Section:

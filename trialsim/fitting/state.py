@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ from trialsim.errors import InputError
 from trialsim.families.base import Family
 from trialsim.methods.fkbma import Marker, Model, Observations, Posterior
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
+from trialsim.spec.markers import DIRECTIONS
 
 # Patients as a table, or anything from which pandas makes one, or one patient as a mapping.
 Patients: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, Any]
@@ -43,11 +44,17 @@ class Settings:
     prior: Prior
     mcmc: FitMcmc
     seed: int
+    direction: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
         markers = tuple(
-            Marker(marker.name, len(marker.levels or ()), marker.name in self.predictive)
+            Marker(
+                marker.name,
+                len(marker.levels or ()),
+                marker.name in self.predictive,
+                self.outcome.sign * DIRECTIONS.get(self.direction.get(marker.name, ""), 0),
+            )
             for marker in self.coding.markers
         )
         return Model(self.outcome.type, markers, self.bma, self.prior)
@@ -61,6 +68,7 @@ class Settings:
             "prior": self.prior.model_dump(mode="json", exclude={"w"}),
             "mcmc": self.mcmc.model_dump(mode="json", exclude={"sigma_v"}),
             "seed": self.seed,
+            **({"direction": dict(self.direction)} if self.direction else {}),
         }
 
     @classmethod
@@ -74,6 +82,7 @@ class Settings:
             parse(Prior, content["prior"], "prior"),
             parse(FitMcmc, content["mcmc"], "mcmc"),
             check_seed(content["seed"]),
+            dict(content.get("direction", {})),
         )
 
 

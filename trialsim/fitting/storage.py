@@ -21,7 +21,7 @@ from trialsim.folders import is_owned
 from trialsim.methods.fkbma import Observations, open_posterior
 
 FORMAT = "trialsim fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it adds the centred prior and directions
 
 _FOLDER_FORMAT = "trialsim fit folder"
 _FOLDER_VERSION = 1

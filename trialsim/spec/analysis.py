@@ -106,11 +106,6 @@ class Prior(Spec):
         prior._check_keys()
         return prior
 
-    def for_a_fit(self) -> Self:
-        """Centred, unless it names its preset or sets only keys that the anchored prior has."""
-        released = self.model_fields_set and not self._written(_CENTRED_KEYS)
-        return self.by_default("anchored" if released else "centred")
-
     @property
     def _idle_keys(self) -> tuple[str, ...]:
         return _ANCHORED_KEYS if self.is_centred else _CENTRED_KEYS

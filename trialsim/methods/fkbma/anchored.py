@@ -10,7 +10,7 @@ from trialsim.methods.fkbma.continuous import Continuous
 from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
 from trialsim.methods.fkbma.kernels.structs import OUT, Draws
 from trialsim.methods.fkbma.likelihood import AnchoredRegression
-from trialsim.methods.fkbma.nonlinear import LIKELIHOODS, Nonlinear
+from trialsim.methods.fkbma.nonlinear import Nonlinear
 from trialsim.methods.fkbma.posterior import NO_SPREAD, Posterior
 from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.space import Term
@@ -18,9 +18,7 @@ from trialsim.spec.analysis import Chains
 
 
 def _family(model: Model, observations: Observations, basis: Basis) -> AnchoredRegression:
-    return (Nonlinear if model.likelihood in LIKELIHOODS else Continuous)(
-        model, observations, basis
-    )
+    return (Continuous if model.likelihood == "normal" else Nonlinear)(model, observations, basis)
 
 
 class AnchoredPosterior(Posterior):

@@ -67,6 +67,10 @@ class Basis:
     def candidate_knots(self, marker: int) -> np.ndarray:
         return np.array(self.breaks[marker][1:-1], dtype=np.float64)
 
+    def labels(self, marker: int) -> list[str]:
+        """Of a continuous marker's columns."""
+        return [str(place + 1) for place in range(self.start[marker + 1] - self.start[marker])]
+
     def spans(self, markers: Sequence[int]) -> list[slice]:
         """The columns of each of these markers."""
         return [slice(self.start[marker], self.start[marker + 1]) for marker in markers]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from trialsim.methods.fkbma.space import Term
 
 # Dividing by this in place of an sd of 0 turns a tail area into a count of draws.
 NO_SPREAD = 1e-12
+
+
+class Pair(NamedTuple):
+    """Two conditions: a marker, its level or whether it is above the cut, and the cut if any."""
+
+    conditions: tuple[tuple[int, int, float | None], ...]
+    chance: float
 
 
 class Posterior(ABC):
@@ -72,6 +80,14 @@ class Posterior(ABC):
     @abstractmethod
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Everything but the model, for `open_posterior`. Draws are on the prior's scale."""
+
+    def shapes(self, term: int) -> dict[str, float]:
+        """The chance of each shape of a continuous marker's own term."""
+        return {"spline": float(self.inclusion()[term])}
+
+    def pairs(self) -> list[Pair]:
+        """The pair terms that were drawn, likeliest first."""
+        return []
 
     @property
     def intercept(self) -> np.ndarray:

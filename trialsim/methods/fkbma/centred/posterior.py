@@ -13,17 +13,14 @@ from trialsim.methods.fkbma.centred.regression import Regression
 from trialsim.methods.fkbma.centred.shapes import Shapes
 from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
 from trialsim.methods.fkbma.kernels.structs import OUT
-from trialsim.methods.fkbma.nonlinear import LIKELIHOODS
-from trialsim.methods.fkbma.posterior import NO_SPREAD, Posterior
+from trialsim.methods.fkbma.posterior import NO_SPREAD, Pair, Posterior
 from trialsim.methods.fkbma.region import SplineRegion
 from trialsim.methods.fkbma.space import Term
 from trialsim.spec.analysis import Chains
 
 
 def _regression(model: Model, observations: Observations, shapes: Shapes) -> Regression:
-    return (Nonlinear if model.likelihood in LIKELIHOODS else Continuous)(
-        model, observations, shapes
-    )
+    return (Continuous if model.likelihood == "normal" else Nonlinear)(model, observations, shapes)
 
 
 class CentredPosterior(Posterior):
@@ -121,32 +118,31 @@ class CentredPosterior(Posterior):
         return np.where(self._features(own) == BLOCK, self._draws.masks[:, own], OUT)
 
     def shapes(self, term: int) -> dict[str, float]:
-        """The chance of each shape of a continuous marker's own term."""
         marker, features = self.terms[term].marker, self._features(self._own_terms[term])
-        line = self.basis.start[marker + 1] - self.basis.layout.steps[marker] - 2
-        single = features >= 0
+        line = max(self.basis.start[marker + 1] - self.basis.layout.steps[marker] - 2, 0)
         flags = {
-            "line": single & (features == line),
-            "rank": single & (features == line + 1),
-            "step": single & (features > line + 1),
+            "line": features == line,
+            "rank": features == line + 1,
+            "step": features > line + 1,
             "spline": features == BLOCK,
         }
         return {name: float(flag.mean()) for name, flag in flags.items()}
 
-    def pairs(self) -> list[tuple[tuple[int, int], tuple[int, int], float, float]]:
-        """Each cell drawn: two (marker, side), its chance, and its mean effect when it is in."""
-        table, regression = self.basis.layout.pairs, self._regression
-        if not len(table):
-            return []
-        features, found = self._features(-1), []
-        for feature in np.unique(features[features >= 0]).tolist():
-            cell, first, second, _, sides = table[table[:, 0].searchsorted(feature, "right") - 1]
-            column, drawn = self._space.placing.home[feature], features == feature
-            effect = self._draws.coefficients[drawn, column].mean() * regression.stretch[column]
-            first_side, second_side = divmod(feature - int(cell), int(sides))
-            conditions = (int(first), first_side), (int(second), second_side)
-            found.append((*conditions, float(drawn.mean()), float(effect * regression.scale)))
-        return sorted(found, key=lambda each: -each[2])
+    def pairs(self) -> list[Pair]:
+        table, levels, medians = self.basis.layout.pairs, self.basis.levels, self.basis.cuts.medians
+        features, found = self._features(-1) if len(table) else np.empty(0), []
+        for feature, count in zip(
+            *np.unique(features[features >= 0], return_counts=True), strict=True
+        ):
+            row = table[table[:, 0].searchsorted(feature, "right") - 1].tolist()
+            conditions = tuple(
+                (marker, side, None if levels[marker] else float(medians[marker]))
+                for marker, side in zip(
+                    row[1:3], divmod(int(feature) - row[0], row[4]), strict=True
+                )
+            )
+            found.append(Pair(conditions, count / len(features)))
+        return sorted(found, key=lambda pair: -pair.chance)
 
     def baseline_hazard(self) -> tuple[np.ndarray, np.ndarray]:
         regression = self._regression

@@ -146,8 +146,13 @@ class Shapes:
     def candidate_knots(self, marker: int) -> np.ndarray:
         return self.cuts.knots[marker, self.layout.degree + 1 :][: self.splines.candidates[marker]]
 
-    def step_points(self, marker: int) -> np.ndarray:
-        return self.cuts.nodes[marker, 1 : 1 + self.layout.steps[marker]]
+    def labels(self, marker: int) -> list[str]:
+        """Of a continuous marker's features."""
+        if marker not in self.layout.varying:
+            return ["1"]
+        splines = range(self.layout.degree + self.splines.candidates[marker])
+        steps = [f"step {step + 1}" for step in range(self.layout.steps[marker])]
+        return [*(str(place + 1) for place in splines), "line", "rank", *steps]
 
     def spans(self, markers: Sequence[int]) -> list[slice]:
         """The features of each term that involves any of these markers."""
