@@ -24,9 +24,9 @@ def shift_intercept(arrays):
 
 
 def drop_main_term(arrays):
-    # The columns of the masks are the intercept, then the main terms.
-    arrays["masks"][:, 1] = 0
-    arrays["masks"][: DRAWS * 4 // 5, 1] = OUT
+    # The terms are the intercept, then the main terms; here each has one option.
+    arrays["options"][:, 1] = 1
+    arrays["options"][: DRAWS * 4 // 5, 1] = OUT
 
 
 @pytest.fixture

@@ -86,9 +86,7 @@ def _names_option(name: str, help: str) -> Command:
 )
 @coding_options
 @click.option("--bma/--no-bma", default=True, help="Average over models, or keep every term in.")
-@click.option(
-    "--preset", metavar="NAME", help="The prior: centred (the default), anchored or fkbma."
-)
+@click.option("--preset", metavar="NAME", help="The prior: centred (default), anchored or fkbma.")
 @click.option(
     "--prior",
     metavar="KEY=VALUE",

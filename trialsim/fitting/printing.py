@@ -162,10 +162,10 @@ def _inclusion(state: State) -> Section:
     if state.settings.prior.is_centred and len(knots):
         table = [[*row[:3], _likeliest_shapes(state, row[0])] for row in table[1:]]
         table.insert(0, ["", "main", "interaction", "likeliest shapes"])
-    notes = ["A marker in the pair term counts as having an interaction."]
-    return Section(
-        "Inclusion probabilities", table=table, notes=notes * bool(state.settings.model.paired)
+    notes = ["A marker in the pair term counts as having an interaction."] * bool(
+        state.settings.model.paired
     )
+    return Section("Inclusion probabilities", table=table, notes=notes)
 
 
 def _likeliest_shapes(state: State, name: str) -> str:

@@ -14,6 +14,7 @@ Change = tuple[Any, Any]
 _INERT = (
     "name",
     "description",
+    "format_version",
     "analysis.prior.preset",
     "analysis.prior.w",
     "analysis.mcmc.sigma_v",
@@ -25,7 +26,20 @@ _LONGEST_LIST = 8
 def changes(before: Design, after: Design) -> dict[str, Change]:
     """The settings in which two designs differ, by dotted key."""
     found = differing_keys(before.model_dump(mode="json"), after.model_dump(mode="json"))
-    return {key: (old, new) for key, old, new in found if key not in _INERT}
+    changed = {key: (old, new) for key, old, new in found if key not in _INERT}
+    priors = before.analysis.prior, after.analysis.prior
+    if priors[0].is_centred != priors[1].is_centred:
+        # The keys that one prior lacks follow from its name, as may the cut-off for selection.
+        changed = {
+            key: pair
+            for key, pair in changed.items()
+            if not (key.startswith(_PRIOR) and None in pair)
+            and (key, pair) != ("analysis.pip_cutoff", tuple(each.pip_cutoff for each in priors))
+        }
+        changed[f"{_PRIOR}preset"] = priors[0].preset, priors[1].preset
+    elif (key := f"{_PRIOR}interaction_scale") in changed:
+        changed[key] = priors[0].interaction_scale, priors[1].interaction_scale
+    return changed
 
 
 def describe_changes(before: Design, after: Design) -> str:
@@ -106,10 +120,14 @@ def simpler_design(design: Design, taken: Collection[str]) -> Design | None:
 
 
 def wider_prior(design: Design, taken: Collection[str]) -> Design:
+    prior = design.analysis.prior
+    key, words = "sigma_B", "the prior standard deviation"
+    if prior.is_centred:
+        key, words = "interaction_scale", "the prior size of an interaction"
     values = {
         "name": _renamed(design.name, "wider-prior", taken),
-        "description": "The same design with twice the prior standard deviation.",
-        "analysis.prior.sigma_B": 2 * design.analysis.prior.sigma_B,
+        "description": f"The same design with twice {words}.",
+        _PRIOR + key: 2 * getattr(prior, key),
     }
     return with_values(design, values)
 

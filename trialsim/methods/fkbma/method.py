@@ -52,7 +52,7 @@ class Fkbma(Method):
         return AveragedModels(self, data, seed, self.design.analysis.mcmc)
 
     def learn(self, data: LookData, seed: tuple[int, ...]) -> Evidence:
-        return AveragedModels(self, data, seed, self._learning_chains)
+        return AveragedModels(self, data, seed, self._learning_chains, rough=True)
 
     def open_region(self, stored: Mapping[str, Any]) -> Region:
         return SplineRegion.from_dict(stored)
@@ -63,19 +63,27 @@ class Fkbma(Method):
 
 class AveragedModels(Evidence):
     def __init__(
-        self, method: Fkbma, data: LookData, seed: tuple[int, ...], chains: Chains, refits: int = 0
+        self,
+        method: Fkbma,
+        data: LookData,
+        seed: tuple[int, ...],
+        chains: Chains,
+        refits: int = 0,
+        rough: bool = False,
     ) -> None:
         design = method.design
-        self.posterior = sample_posterior(method.model, data.analysed(), chains, seed)
+        self.posterior = sample_posterior(method.model, data.analysed(), chains, seed, rough)
         self.chains = chains.chains
+        self._method, self._data, self._seed, self._refits = method, data, seed, refits
+        self._sign = design.outcome.sign
+        if rough:
+            return
         self.inclusion = dict(zip(method.terms, self.posterior.inclusion().tolist(), strict=True))
         self.selected = tuple(
             name
             for name in design.markers.predictive_names
             if self.inclusion[f"{name}:trt"] > design.analysis.pip_cutoff
         )
-        self._method, self._data, self._seed, self._refits = method, data, seed, refits
-        self._sign = design.outcome.sign
 
     def region(self, margin: float, alpha: float) -> Region:
         return self.posterior.region(self._sign, margin, alpha)
@@ -88,6 +96,9 @@ class AveragedModels(Evidence):
 
     def control(self, markers: np.ndarray) -> np.ndarray:
         return self.posterior.control(markers)
+
+    def mean_control(self, markers: np.ndarray) -> np.ndarray:
+        return self.posterior.mean_predictor(markers, 0.0)
 
     def columns(self) -> Mapping[str, float]:
         return dict(zip(self._method.columns, self.inclusion.values(), strict=True))

@@ -1,8 +1,10 @@
 """Fitting a model, with the kernels compiled first."""
 
+import hashlib
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -17,16 +19,23 @@ _this_thread = threading.local()
 
 
 def sample_posterior(
-    model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
+    model: Model,
+    observations: Observations,
+    mcmc: Chains,
+    seed: int | Sequence[int],
+    rough: bool = False,
 ) -> Posterior:
+    """If `rough`, the centred prior's chain may leave its approximate likelihood uncorrected."""
     _compile(model.family, model.prior.is_centred)
-    return _sample(model, observations, mcmc, seed)
+    return _sample(model, observations, mcmc, seed, rough)
 
 
 def _sample(
-    model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int]
+    model: Model, observations: Observations, mcmc: Chains, seed: int | Sequence[int], rough: bool
 ) -> Posterior:
-    return _kind(model).sample(model, observations, mcmc, _seeded(seed))
+    if model.prior.is_centred:
+        return CentredPosterior.sample(model, observations, mcmc, _seeded(_hashed(seed)), rough)
+    return AnchoredPosterior.sample(model, observations, mcmc, _seeded(np.random.SFC64(seed).state))
 
 
 def open_posterior(model: Model, arrays: dict[str, np.ndarray]) -> Posterior:
@@ -34,18 +43,22 @@ def open_posterior(model: Model, arrays: dict[str, np.ndarray]) -> Posterior:
     observations = Observations(
         arrays["markers"], arrays["treated"], arrays["outcome"], arrays.get("event")
     )
-    return _kind(model).from_arrays(model, observations, arrays)
+    kind = CentredPosterior if model.prior.is_centred else AnchoredPosterior
+    return kind.from_arrays(model, observations, arrays)
 
 
-def _kind(model: Model) -> type[AnchoredPosterior] | type[CentredPosterior]:
-    return CentredPosterior if model.prior.is_centred else AnchoredPosterior
+def _hashed(seed: int | Sequence[int]) -> dict[str, Any]:
+    """A generator's state. NumPy's own seeding takes as long as a dozen iterations."""
+    text = " ".join(map(str, seed)) if isinstance(seed, Sequence) else str(seed)
+    words = np.frombuffer(hashlib.sha256(text.encode()).digest(), dtype="<u8")
+    return {"bit_generator": "SFC64", "state": {"state": words}, "has_uint32": 0, "uinteger": 0}
 
 
-def _seeded(seed: int | Sequence[int]) -> np.random.Generator:
+def _seeded(state: Mapping[str, Any]) -> np.random.Generator:
     """This thread's generator, reseeded: Numba takes longer to meet a new one than to reuse it."""
     if not hasattr(_this_thread, "rng"):
         _this_thread.rng = np.random.Generator(np.random.SFC64(0))
-    _this_thread.rng.bit_generator.state = np.random.SFC64(seed).state
+    _this_thread.rng.bit_generator.state = state
     return _this_thread.rng
 
 
@@ -65,7 +78,7 @@ def _compile(family: str, centred: bool) -> None:
     prior = Prior(preset="centred" if centred else "anchored")
     model = Model(family, (Marker("x", 0, True),), False, prior)
     with compile_lock():
-        posterior = _sample(model, observations, Chains(iter=12, warmup=2), 0)
+        posterior = _sample(model, observations, Chains(iter=12, warmup=2), 0, False)
         posterior.region(1, 0.0, 0.5).probability(markers)
         posterior.effect(markers)
         average = posterior.average_benefit(1, markers, np.ones(40))

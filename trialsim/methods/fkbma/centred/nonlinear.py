@@ -1,5 +1,7 @@
 """Any outcome that is not normal: sampling around a quadratic approximation."""
 
+from functools import partial
+
 import numpy as np
 
 from trialsim.methods.fkbma.average import (
@@ -30,7 +32,7 @@ class Nonlinear(Regression):
     def __init__(self, model: Model, observations: Observations, shapes: Shapes):
         super().__init__(model, observations, shapes)
         self.likelihood = LIKELIHOODS[model.likelihood](observations)
-        self.centre = self.likelihood.centre
+        self.centre, self.has_intercept = self.likelihood.centre, self.likelihood.has_intercept
         self.patients = self.likelihood.patients(self._columns(self.likelihood.order), self.centre)
         self.sizes = term_sizes(model, self.likelihood.latent_sd, self.likelihood.latent_sd)
 
@@ -44,17 +46,26 @@ class Nonlinear(Regression):
         run_glm_chains(rng, work, chain, held, draws, self.patients, lengths, small_moves, exact)
         return draws, chain.tally
 
-    def sample(self, rng: np.random.Generator, lengths: Lengths) -> tuple[Draws, np.ndarray]:
-        def pilot(point: np.ndarray, length: int, exact: bool) -> tuple[np.ndarray, ...]:
-            work = self._approximate(point, length)
-            draws, tally = self._run(rng, work, (1, 0, length, 1), 0, exact)
-            return draws.coefficients.mean(axis=0), work.gram, tally
+    def _pilot(
+        self, rng: np.random.Generator, point: np.ndarray, length: int, exact: bool
+    ) -> tuple[np.ndarray, ...]:
+        work = self._approximate(point, length)
+        draws, tally = self._run(rng, work, (1, 0, length, 1), 0, exact)
+        return draws.coefficients.mean(axis=0), work.gram, tally
 
-        point, acceptance = expansion_point(self.patients, pilot, _PILOT_DRAWS)
+    def sample(self, rng: np.random.Generator, lengths: Lengths) -> tuple[Draws, np.ndarray]:
+        point, acceptance = expansion_point(self.patients, partial(self._pilot, rng), _PILOT_DRAWS)
         chains, warmup, kept, thin = lengths
         self._work = self._approximate(point, chains * (warmup + kept * thin))
         small_moves = 0 if acceptance > GOOD_ACCEPTANCE else _MOVES_IF_POOR
         return self._run(rng, self._work, lengths, small_moves, True)
+
+    def sample_roughly(
+        self, rng: np.random.Generator, lengths: Lengths
+    ) -> tuple[Draws, np.ndarray]:
+        """From the expansion about the pooled outcome: the score test's view of the data."""
+        self._work = self._approximate(np.zeros(self.space.width), lengths[2])
+        return self._run(rng, self._work, lengths, 0, False)
 
     def distribution(self, draws: Draws, contrast: np.ndarray) -> Distribution:
         count = len(draws.variance)

@@ -1,5 +1,6 @@
 """The posterior under the centred prior."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -36,12 +37,18 @@ class CentredPosterior(Posterior):
 
     @classmethod
     def sample(
-        cls, model: Model, observations: Observations, mcmc: Chains, rng: np.random.Generator
+        cls,
+        model: Model,
+        observations: Observations,
+        mcmc: Chains,
+        rng: np.random.Generator,
+        rough: bool = False,
     ) -> "CentredPosterior":
         shapes = Shapes.from_data(model, observations.markers)
         check_size(model_space(model, shapes.layout).width, mcmc.chains * mcmc.draws)
         regression = _regression(model, observations, shapes)
-        draws, tally = regression.sample(rng, (mcmc.chains, mcmc.warmup, mcmc.draws, mcmc.thin))
+        sample = regression.sample_roughly if rough else regression.sample
+        draws, tally = sample(rng, (mcmc.chains, mcmc.warmup, mcmc.draws, mcmc.thin))
         return cls(regression, draws, mcmc.chains, tally)
 
     @cached_property
@@ -61,14 +68,14 @@ class CentredPosterior(Posterior):
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        regression, coefficients = self._regression, self._uncentred()
-        if isinstance(regression, Nonlinear) and not regression.likelihood.has_intercept:
+        regression, coefficients = self._regression, self._uncentred(self._draws.coefficients)
+        if not regression.has_intercept:
             coefficients[:, 0] = 0.0
         return coefficients
 
-    def _uncentred(self) -> np.ndarray:
+    def _uncentred(self, drawn: np.ndarray) -> np.ndarray:
         regression, split = self._regression, self._space.treatment_column
-        drawn, shift = self._draws.coefficients, regression.shift
+        shift = regression.shift
         stretched = drawn * (regression.stretch * regression.scale)
         both = np.zeros((len(drawn), 2, self.basis.width + 1))
         control, effect = both[:, 0], both[:, 1]
@@ -83,6 +90,30 @@ class CentredPosterior(Posterior):
             effect[:, :1] += reference
         control -= regression.treated_share * effect
         return both.reshape(len(drawn), -1)
+
+    def _centred_rows(self, markers: np.ndarray) -> np.ndarray:
+        """The regression's columns for these patients, before the arm multiplies any."""
+        rows = self.basis.dense(markers).take(self._space.features, axis=1)
+        rows *= self._regression.stretch
+        rows -= self._regression.shift
+        return rows
+
+    # These two serve a learned test's every cohort, so they go straight from the draws.
+
+    def effect(self, markers: np.ndarray) -> np.ndarray:
+        split = self._space.treatment_column
+        rows = self._centred_rows(markers)[:, split:] * self._regression.scale
+        return self._draws.coefficients[:, split:] @ rows.T
+
+    def mean_predictor(self, markers: np.ndarray, treated: np.ndarray | float) -> np.ndarray:
+        regression, split = self._regression, self._space.treatment_column
+        drawn, rows = self._draws.coefficients, self._centred_rows(markers)
+        mean = np.full(len(drawn), regression.scale / len(drawn)) @ drawn
+        origin = regression.centre
+        if not regression.has_intercept:
+            origin -= self._uncentred(mean[None])[0, 0]
+        arm = treated - regression.treated_share
+        return origin + rows[:, :split] @ mean[:split] + arm * (rows[:, split:] @ mean[split:])
 
     @property
     def sigma(self) -> np.ndarray | None:
@@ -107,11 +138,8 @@ class CentredPosterior(Posterior):
 
     def _features(self, term: int) -> np.ndarray:
         """In each draw, the feature that the sampler's term is; or BLOCK; or, if it is out, -2."""
-        space = self._space
-        columns = np.concatenate(
-            [np.arange(-1, space.treatment_column), space.effect_features, [BLOCK]]
-        )
-        return np.append(columns[space.menu.column], -2)[self._draws.options[:, term]]
+        by_option = np.append(self._space.features, BLOCK)[self._space.menu.column]
+        return np.append(by_option, -2)[self._draws.options[:, term]]
 
     def knot_masks(self, term: int) -> np.ndarray:
         own = self._own_terms[term]
@@ -130,18 +158,17 @@ class CentredPosterior(Posterior):
 
     def pairs(self) -> list[Pair]:
         table, levels, medians = self.basis.layout.pairs, self.basis.levels, self.basis.cuts.medians
-        features, found = self._features(-1) if len(table) else np.empty(0), []
-        for feature, count in zip(
-            *np.unique(features[features >= 0], return_counts=True), strict=True
-        ):
-            row = table[table[:, 0].searchsorted(feature, "right") - 1].tolist()
-            conditions = tuple(
-                (marker, side, None if levels[marker] else float(medians[marker]))
-                for marker, side in zip(
-                    row[1:3], divmod(int(feature) - row[0], row[4]), strict=True
+        if not len(table):
+            return []
+        found = []
+        for feature, count in Counter(self._features(-1).tolist()).items():
+            if feature >= 0:
+                cell, *markers, _, sides = table[table[:, 0] <= feature][-1].tolist()
+                conditions = tuple(
+                    (marker, side, None if levels[marker] else float(medians[marker]))
+                    for marker, side in zip(markers, divmod(feature - cell, sides), strict=True)
                 )
-            )
-            found.append(Pair(conditions, count / len(features)))
+                found.append(Pair(conditions, count / len(self._draws.variance)))
         return sorted(found, key=lambda pair: -pair.chance)
 
     def baseline_hazard(self) -> tuple[np.ndarray, np.ndarray]:
@@ -149,7 +176,7 @@ class CentredPosterior(Posterior):
         if not isinstance(regression, Nonlinear):
             raise ValueError("only a survival outcome has a baseline hazard")
         drawn = self._draws.coefficients.copy()
-        drawn[:, 0] -= self._uncentred()[:, 0]
+        drawn[:, 0] -= self._uncentred(drawn)[:, 0]
         return regression.likelihood.baseline_hazard(regression.patients, drawn)
 
     def region(self, sign: int, margin: float, alpha: float) -> SplineRegion:

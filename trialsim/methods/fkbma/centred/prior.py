@@ -97,7 +97,8 @@ class Space:
     placing: Placing
     width: int
     treatment_column: int
-    effect_features: np.ndarray  # the feature behind each column after the treatment's
+    features: np.ndarray  # the feature behind each column; -1 for the constant
+    effect_features: np.ndarray  # the same, for the columns after the treatment's
     plain_columns: np.ndarray  # those of least squares with no interaction, then the outcome's
     option_terms: np.ndarray  # whether each option, and last OUT, involves each reported term
     shelves: int
@@ -189,6 +190,7 @@ def model_space(model: Model, layout: Layout) -> Space:
         placing=Placing(home, home[features], single, block_start, np.array(blocks, np.int64)),
         width=width,
         treatment_column=treatment,
+        features=np.array([*range(-1, treatment - 1), -1, *features]),
         effect_features=np.array(features, dtype=np.int64),
         plain_columns=np.array([*plain, width]),
         option_terms=_option_terms(model, layout, menu, offset),

@@ -22,6 +22,7 @@ class Regression(ABC):
 
     centre = 0.0
     scale = 1.0
+    has_intercept = True
     sizes: np.ndarray
 
     def __init__(self, model: Model, observations: Observations, shapes: Shapes):
@@ -35,6 +36,12 @@ class Regression(ABC):
     @abstractmethod
     def sample(self, rng: np.random.Generator, lengths: Lengths) -> tuple[Draws, np.ndarray]:
         """Draws on the prior's scale, chain after chain, and the tally of moves."""
+
+    def sample_roughly(
+        self, rng: np.random.Generator, lengths: Lengths
+    ) -> tuple[Draws, np.ndarray]:
+        """As `sample`, but from an approximation to the posterior if that is quicker."""
+        return self.sample(rng, lengths)
 
     @abstractmethod
     def distribution(self, draws: Draws, contrast: np.ndarray) -> Distribution:
