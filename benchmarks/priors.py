@@ -1,9 +1,9 @@
 """Priors compared at equal error: each gets the threshold that gives 0.025 under the flat null.
 
-python -m benchmarks.priors PART... [--trials 1000] [--out results/priors.csv]
+python -m benchmarks.priors PART... [--trials 1000] [--null-trials 3000] [--out FILE.csv]
 
-The flat null gets five times the trials, and other nulls three times. `--out` replaces only the
-rows of the parts that were run. No look is fitted a second time, under any prior.
+`--out` replaces only the rows of the parts that were run. Under every prior, a look is fitted once,
+with a short chain.
 """
 
 import argparse
@@ -20,9 +20,12 @@ from scipy.special import ndtr, ndtri
 from trialsim.methods.fkbma.centred import prior
 from trialsim.methods.fkbma.centred.prior import ShapeChances
 from trialsim.spec import Design, Scenario, load_scenarios, with_values
-from trialsim.trial import run_batch
+from trialsim.trial.scoring import Scorer
+from trialsim.trial.simulator import Simulator, Trial
 
 ERROR = 0.025
+SCORED = 200  # the successes whose accuracy is found
+CHAINS = {"iter": 135, "warmup": 15, "long_iter": 0}
 CHOSEN = prior.CONSTANTS
 PRIORS = {
     "anchored": {"preset": "anchored", "lambda_1": 1.5},
@@ -69,8 +72,10 @@ class Entry:
 
 
 def bench_design(name: str, **values) -> Design:
-    settings = {"efficacy.probability": 1, "analysis.mcmc.long_iter": 0, **values}
-    return with_values(shipped_design("bench/centred"), {"analysis.prior": PRIORS[name], **settings})
+    settings = {"efficacy.probability": 1, "analysis.mcmc": CHAINS, **values}
+    return with_values(
+        shipped_design("bench/centred"), {"analysis.prior": PRIORS[name], **settings}
+    )
 
 
 def bench() -> list[Scenario]:
@@ -116,7 +121,9 @@ def defuse() -> Iterator[Entry]:
         ("centred", "centred", {}),
         ("centred with the direction", "centred", {"band": "decreasing"}),
     ):
-        design = bench_design(preset, markers=markers | {"direction": direction}, looks=DEFUSE_LOOKS)
+        design = bench_design(
+            preset, markers=markers | {"direction": direction}, looks=DEFUSE_LOOKS
+        )
         yield Entry(name, design, scenarios, early_stops=True, seed=2)
 
 
@@ -129,32 +136,39 @@ PARTS = {
 }
 
 
-def scores(entry: Entry, scenario: Scenario, trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """The highest final boundary, as a normal score, that each trial passes; and its accuracy."""
-    tables = run_batch(entry.design, scenario, entry.seed, 0, trials)
-    looks, sizes = pd.DataFrame(tables["looks"]), np.array(entry.design.looks)
-    share = sizes[looks["look"] - 1] / sizes[-1]
-    score = ndtri(looks["prob_efficacy"].fillna(0).clip(1e-12, 1 - 1e-12)) * np.sqrt(share)
-    best = score.where(entry.early_stops | (share == 1), -np.inf).groupby(looks["trial"]).max()
-    return best.to_numpy(), tables["trials"]["accuracy"]
+def score(entry: Entry, trial: Trial) -> float:
+    """The highest final boundary, as a normal score, that a trial passes."""
+    sizes, best = entry.design.looks, -np.inf
+    for look in trial.looks:
+        share, chance = sizes[look.index] / sizes[-1], look.decision.prob_efficacy
+        if chance > 0 and (entry.early_stops or share == 1):
+            best = max(best, ndtri(min(chance, 1 - 1e-12)) * np.sqrt(share))
+    return best
 
 
-def measure(entry: Entry, trials: int) -> Iterator[dict]:
+def measure(entry: Entry, trials: int, null_trials: int) -> Iterator[dict]:
     prior.CONSTANTS = replace(CHOSEN, **entry.constants)
     prior.model_space.cache_clear()
-    threshold = None
+    threshold = np.inf
     for scenario in entry.scenarios:
-        count = trials * (5 if threshold is None else 3 if "null" in scenario.name else 1)
-        found, accuracy = scores(entry, scenario, count)
-        threshold = np.quantile(found, 1 - ERROR) if threshold is None else threshold
-        success = found > threshold
+        is_flat, is_null = scenario is entry.scenarios[0], "null" in scenario.name
+        simulator = Simulator(entry.design, scenario)
+        scorer, scores, accuracies = Scorer(simulator), [], []
+        for index in range(null_trials if is_flat or is_null else trials):
+            trial = simulator.run(entry.seed, index)
+            scores.append(score(entry, trial))
+            if scores[-1] > threshold and len(accuracies) < SCORED and not entry.early_stops:
+                fresh = scorer.fresh_patients(trial, profiled=False)
+                accuracies.append(scorer.trial_row(trial, fresh, scorer.blank_look)["accuracy"])
+        if is_flat:
+            threshold = np.quantile(scores, 1 - ERROR, method="higher")
         yield {
             "prior": entry.name,
             "scenario": scenario.name,
-            "trials": count,
+            "trials": len(scores),
             "threshold": ndtr(threshold),
-            "success": success.mean(),
-            "accuracy": np.nan if entry.early_stops else accuracy[success].mean(),
+            "success": np.mean(np.array(scores) > threshold),
+            "accuracy": np.mean(accuracies) if accuracies else np.nan,
         }
 
 
@@ -162,12 +176,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--trials", type=int, default=1000, help="trials of each alternative")
+    parser.add_argument("--null-trials", type=int, default=3000, help="trials of each null")
     parser.add_argument("--out", type=Path, help="also write the table here")
     options = parser.parse_args()
+    counts = options.trials, options.null_trials
     for part in options.parts:
         rows = []
         for entry in PARTS[part]():
-            rows += [{"part": part, **row} for row in measure(entry, options.trials)]
+            rows += [{"part": part, **row} for row in measure(entry, *counts)]
         table = pd.DataFrame(rows).round(4)
         for metric in ("success", "accuracy"):
             wide = table.pivot_table(metric, "scenario", "prior", sort=False)
