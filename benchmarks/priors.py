@@ -11,14 +11,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from benchmarks.common import ROOT, shipped_design, shipped_scenario  # isort: split
+from benchmarks.common import ROOT, shipped_design  # isort: split
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from trialsim.methods.fkbma.centred import prior
-from trialsim.methods.fkbma.centred.prior import ShapeChances
 from trialsim.spec import Design, Scenario, load_scenarios, with_values
 from trialsim.trial.scoring import Scorer
 from trialsim.trial.simulator import Simulator, Trial
