@@ -10,6 +10,7 @@ from tests.study import specs
 from trialsim import compare, load_results
 from trialsim.present.guarantee import Calibrated, guarantee
 from trialsim.study.metrics import CLAIMS, with_claims
+from trialsim.study.replay import Replay
 from trialsim.study.results import futility_caveat
 from trialsim.trial import run_batch
 
@@ -71,3 +72,11 @@ def test_each_design_says_which_null_it_controls(design, calibrated, said):
     sentence = guarantee(design, calibrated)
     assert said in sentence
     assert "one-sided" in sentence
+
+
+def test_a_replay_tells_of_the_test():
+    replayed = Replay(specs.all_comers(efficacy={"test": "stagewise"}), specs.scenario(), 1, 0)
+    last, story = replayed.looks.iloc[-1], " ".join(str(replayed).split())
+    assert np.isnan(last["efficacy_threshold"])
+    assert f"{last['z']:.4f} (efficacy if above {last['boundary']:.4f})" in story
+    assert "One-sided p-value" in story

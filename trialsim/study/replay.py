@@ -14,7 +14,13 @@ from trialsim.checks import check_whole_number
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
 from trialsim.methods.permission import source_of, with_allowed_methods
-from trialsim.present.look import criteria_of, decision_words
+from trialsim.present.look import (
+    criteria_of,
+    decision_words,
+    estimate_name,
+    estimate_text,
+    p_value_text,
+)
 from trialsim.present.terminal import WIDTH
 from trialsim.present.wording import with_limits
 from trialsim.spec import Design, Scenario
@@ -54,6 +60,8 @@ class Replay:
         for name in ("efficacy", "futility"):
             thresholds = [getattr(d.rules, f"{name}_probability") for d in decisions]
             looks[f"{name}_threshold"] = pd.Series(thresholds, dtype=float)
+        if self.design.efficacy.test:
+            looks["efficacy_threshold"] = math.nan  # `boundary` takes its place
         looks["selected"] = [", ".join(decision.evidence.selected) for decision in decisions]
         return looks
 
@@ -179,9 +187,19 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
     if decision.delta is not None:
         middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
         yield "Delta", f"{middle} (95% interval {limits})"
-    for criterion in criteria_of(decision.rules, vars(decision)):
+    for criterion in criteria_of(
+        decision.rules, vars(decision.tested or decision) | vars(decision)
+    ):
         if not math.isnan(criterion.value):
             yield criterion.label, f"{criterion.shown} ({criterion.rule})"
+    if tested := decision.tested:
+        if not math.isnan(tested.p_value):
+            yield "One-sided p-value", p_value_text(tested.p_value)
+        if not math.isnan(tested.estimate):
+            yield (
+                "Test's estimate",
+                f"{estimate_name(design.outcome)} {estimate_text(vars(tested))}",
+            )
     if decision.inclusion or decision.selected:
         chances = {name: decision.inclusion.get(f"{name}:trt") for name in decision.selected}
         chosen = (name if p is None else f"{name} ({p:.2f})" for name, p in chances.items())
@@ -197,6 +215,10 @@ def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if not math.isnan(row["true_delta"]):
         claim = " (so the claim is false)" if row["false_claim"] else ""
         yield "True Delta", f"{row['true_delta']:.4g}{claim}"
+    if not math.isnan(row.get("true_estimate", math.nan)):
+        yield "Test's target", f"{row['true_estimate']:.4g}"
+    if row.get("overclaim"):
+        yield "Overclaim", "over a tenth of those claimed do not benefit"
     if not math.isnan(row["accuracy"]):
         yield "Accuracy", f"{row['accuracy']:.3f}"
     yield "Correct markers", "yes" if row["correct_markers"] else "no"
