@@ -98,7 +98,7 @@ def simpler_design(design: Design, taken: Collection[str]) -> Design | None:
             values["efficacy.test"] = "stagewise"
             if design.analysis.method == "closed-test":
                 values["analysis"] = {}
-        if design.futility and design.futility.probability is None:
+        if design.futility and design.futility.probability is design.futility.predictive is None:
             values["futility"] = None
         if design.randomisation.strata:
             values |= {"randomisation.method": "block", "randomisation.strata": []}
@@ -111,7 +111,7 @@ def simpler_design(design: Design, taken: Collection[str]) -> Design | None:
             "name": _renamed(design.name, "one-look", taken),
             "description": "The same trial with no interim look.",
             "looks": design.looks[-1:],
-            "efficacy": efficacy | {"margin": final.efficacy_margin},
+            "efficacy": efficacy | {"margin": final.efficacy_margin, "also": final.efficacy_also},
             "futility": None,
         }
     else:

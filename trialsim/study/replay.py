@@ -160,6 +160,9 @@ def narrate(
         when = "" if look.time is None else f", at time {look.time:.4g}"
         heading = f"Look {look.index + 1} of {len(design.schedule)}{when}"
         blocks.append(_block(heading, _look_lines(design, look)))
+    if overrun := trial.overrun:
+        heading = f"Overrun of look {overrun.index + 1}, at time {overrun.time:.4g}"
+        blocks.append(_block(heading, _look_lines(design, overrun)))
     blocks.append(_block(f"Result: {trial.stop_reason}", _result_lines(row)))
     return "\n\n".join(blocks)
 
@@ -212,6 +215,8 @@ def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if column.startswith(PARAMETER):
             yield "Drawn", f"{column.removeprefix(PARAMETER)} = {value:.4g}"
     yield "Patients", f"{row['sample_size']:,} randomised, {row['screened']:,} screened"
+    if row.get("success_reversed"):
+        yield "Overrun", "it would have reversed this success"
     if not math.isnan(row["true_delta"]):
         claim = " (so the claim is false)" if row["false_claim"] else ""
         yield "True Delta", f"{row['true_delta']:.4g}{claim}"
