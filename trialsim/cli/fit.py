@@ -84,6 +84,12 @@ def _names_option(name: str, help: str) -> Command:
     type=click.Choice(["higher", "lower", "longer", "shorter"]),
     help="Which outcomes are better.  [default: higher, or longer for survival]",
 )
+@click.option(
+    "--utilities",
+    metavar="U,U",
+    callback=lambda _context, _parameter, text: None if text is None else text.split(","),
+    help="Each ordinal level's worth, from the lowest level. The mean utility is then analysed.",
+)
 @coding_options
 @click.option("--bma/--no-bma", default=True, help="Average over models, or keep every term in.")
 @click.option("--preset", metavar="NAME", help="The prior: centred (default), anchored or fkbma.")

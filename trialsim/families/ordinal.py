@@ -67,14 +67,18 @@ def _gain_in_utility(
 
 
 def _mean_level(fitted: Fitted, predictor: np.ndarray) -> np.ndarray:
-    return np.sum([expit(predictor - cutpoint[:, None]) for cutpoint in fitted.cutpoints.T], axis=0)
+    numbers = fitted.level_numbers
+    mean = np.full(predictor.shape, numbers[0])
+    for cutpoint, step in zip(fitted.cutpoints.T, np.diff(numbers), strict=True):
+        mean += step * expit(predictor - cutpoint[:, None])
+    return mean
 
 
 def _predict(
     fitted: Fitted, predictor: np.ndarray, rng: np.random.Generator, shape: Shape
 ) -> np.ndarray:
     latent = predictor + rng.logistic(size=shape).T
-    return np.sum([latent > cutpoint[:, None] for cutpoint in fitted.cutpoints.T], axis=0) * 1.0
+    return fitted.level_numbers[sum(latent > cut[:, None] for cut in fitted.cutpoints.T)]
 
 
 def _design_faults(design: "Design") -> Iterator[tuple[tuple[str | int, ...], str]]:
@@ -128,7 +132,7 @@ _MEAN_UTILITY = replace(
         effect="difference in mean utility",
         units="mean utility",
         model="utility with normal noise",
-        expected="Mean utility of {outcome}",
+        expected="Mean {outcome}",
         regression="a linear regression of the utility, with normal errors of variance sigma^2",
         equation="utility = mu + {terms} + error",
         prior_scale="in units of utility",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from trialsim.errors import TrialsimError
 from trialsim.fitting import parameters
+from trialsim.fitting.printing import outcome_label
 from trialsim.fitting.state import State
 
 
@@ -19,7 +20,10 @@ def patients(state: State) -> pd.DataFrame:
     }
     columns[coding.treatment] = _labelled(seen.treated, coding.arms)
     levels = coding.outcome_levels if state.family.most_levels else None
-    columns[coding.outcome] = _labelled(seen.outcome, levels)
+    if state.settings.outcome.utilities:
+        columns[outcome_label(state)] = seen.outcome.copy()
+    else:
+        columns[coding.outcome] = _labelled(seen.outcome, levels)
     if seen.event is not None and coding.event is not None:
         columns[coding.event] = _labelled(seen.event, coding.outcome_levels or ("0", "1"))
     return pd.DataFrame(columns, index=state.index_of(None))

@@ -44,6 +44,7 @@ def fit(
     id: str | None = None,
     where: str | None = None,
     better: str | None = None,
+    utilities: Sequence[float] | None = None,
     control: object = None,
     treated: object = None,
     levels: Mapping[str, Sequence[Any]] | None = None,
@@ -65,16 +66,20 @@ def fit(
         predictive: The markers that may change the treatment effect; by default all.
         direction: For a continuous or binary marker, "increasing" if the benefit cannot fall as
             it rises, or "decreasing". It needs the centred prior.
-        family: "continuous", "binary" (logistic) or "survival" (proportional hazards).
+        family: "continuous", "binary" (logistic), "survival" (proportional hazards) or "ordinal"
+            (proportional odds).
         event: The column that tells an event from censoring. It implies survival.
         censor: In place of `event`, as in CDISC data: 0 is an event, and 1 or more is censored.
         id: The patients' ids. A patient who has a second row is then an error.
         where: Keep only these rows, as in 'PARAMCD == "OS" and ITTFL == "Y"'.
         better: "higher" or "lower"; for survival, "longer" or "shorter". The first is the
             default. It sets the direction of the subspace, never the sign of an effect.
+        utilities: Each level's worth, from an ordinal outcome's lowest level to its highest. The
+            mean utility is then analysed, as a continuous outcome.
         control: The control arm's label, where the labels leave doubt.
         treated: The treated arm's label, where there are more than two arms.
         levels: A column's labels in code order, the reference level or "no event" first.
+            An ordinal outcome's go from lowest to highest; numbers need no list.
         complete_cases: Leave out rows with missing values instead of refusing them.
         bma: Average over models; if false, every term is in.
         prior: A preset, or the keys of a design's `analysis.prior`. With no preset it is
@@ -90,7 +95,7 @@ def fit(
     """
     family = _family(family, event, censor)
     stated = {} if better is None else {"better": better}
-    outcome_spec = parse(Outcome, {"type": family, **stated}, "outcome")
+    outcome_spec = parse(Outcome, {"type": family, "utilities": utilities, **stated}, "outcome")
     bma, mcmc = _averaging(bma, mcmc)
     prior = _prior(prior, bool(direction))
     chains = parse(FitMcmc, mcmc, "mcmc")
@@ -112,6 +117,7 @@ def fit(
         control=control,
         treated=treated,
         levels=levels,
+        level_count=outcome_spec.level_count,
         complete_cases=complete_cases,
     )
     names = [marker.name for marker in coded.coding.markers]
@@ -126,7 +132,8 @@ def fit(
     for doubt in outcome_spec.family.data_doubts(coded.outcome):
         warn(f"{outcome} {doubt}")
 
-    observations = Observations(coded.markers, coded.treated, coded.outcome, coded.event)
+    analysed = outcome_spec.analysed(coded.outcome)
+    observations = Observations(coded.markers, coded.treated, analysed, coded.event)
     posterior = sample_posterior(settings.model, observations, chains, seed)
     versions = {"trialsim": __version__, "numerics": NUMERICS, "numpy": np.__version__}
     left_out = LeftOut(

@@ -6,6 +6,7 @@ Each function returns an array (draws, patients) unless it says otherwise.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit
 
 from trialsim.checks import check_choice, check_number
 from trialsim.errors import InputError, warn
@@ -97,6 +98,12 @@ def _sum_over(state: State, x: np.ndarray, draw: Callable[[np.ndarray], np.ndarr
     for block in blocks(len(distinct), state.size, _BLOCK_VALUES):
         total += draw(distinct[block]) @ counts[block]
     return total
+
+
+def level_chances(state: State, x: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    """The chance of each level of an ordinal outcome, (draws, patients, levels)."""
+    at_most = expit(state.cutpoints[:, None, :] - linear(state, x, treated)[:, :, None])
+    return np.diff(at_most, axis=2, prepend=0, append=1)
 
 
 def survival(state: State, x: np.ndarray, treated: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from trialsim.fitting import parameters
-from trialsim.fitting.state import LeftOut, State
+from trialsim.fitting.state import ARMS, LeftOut, State
 from trialsim.methods.fkbma.implied import implied_in_words
 from trialsim.present.sections import Section, labelled
-from trialsim.present.wording import decimals_for, measured, rounded
+from trialsim.present.wording import decimals_for, exact, measured, rounded
 
 
 def outcome_label(state: State) -> str:
@@ -15,10 +15,12 @@ def outcome_label(state: State) -> str:
     coding = state.coding
     if state.family.most_levels == 2 and coding.outcome_levels:
         return f"{coding.outcome} = {coding.outcome_levels[1]}"
-    return coding.outcome
+    return f"utility of {coding.outcome}" if state.settings.outcome.utilities else coding.outcome
 
 
 def benefit_meaning(state: State) -> str:
+    if state.settings.outcome.utilities:
+        return f"Benefit is a higher mean {outcome_label(state)}."
     measure = state.family.words.measure.format(outcome=outcome_label(state))
     return f"Benefit is a {state.settings.outcome.better} {measure}."
 
@@ -27,6 +29,8 @@ def fit_sections(
     state: State, summary: pd.DataFrame, checks: pd.DataFrame, problem: str | None
 ) -> list[Section]:
     sections = [_model(state), Section("Coding", lines=state.coding.describe().splitlines())]
+    if state.family.ordered:
+        sections.append(_levels(state))
     sections += [_implied(state), _estimates(state, summary), _mean_effect(state, summary)]
     if state.names:
         sections.append(_inclusion(state))
@@ -67,6 +71,21 @@ def _model(state: State) -> Section:
     selection = "Bayesian model averaging" if settings.bma else "model with every term in"
     model = f"{state.family.name} outcome, {state.family.words.model}"
     return Section(f"Free-knot {selection}: {model}", lines)
+
+
+def _levels(state: State) -> Section:
+    labels, seen = state.coding.outcome_levels or (), state.observations
+    if utilities := state.settings.outcome.utilities:
+        return Section("Levels", table=[["", *labels], ["utility", *map(exact, utilities)]])
+    counts = [
+        np.bincount(seen.outcome[seen.treated == arm].astype(np.intp), minlength=len(labels))
+        for arm in (False, True)
+    ]
+    rows = [[arm, *(f"{n:,}" for n in row)] for arm, row in zip(ARMS, counts, strict=True)]
+    note = "An odds ratio is of a higher level."
+    if not sum(counts).all():
+        note += " A level that nobody reached is left out of the model, and is never predicted."
+    return Section("Patients at each level", table=[["", *labels], *rows], notes=[note])
 
 
 def _implied(state: State) -> Section:
@@ -142,7 +161,7 @@ def _mean_effect(state: State, summary: pd.DataFrame) -> Section:
             f"{ratio.replace('_', ' ').capitalize()} {middle} (95% interval {low} to {high})"
         )
     else:
-        lines.append(in_words(f"Difference in {state.coding.outcome}", "mean effect"))
+        lines.append(in_words(f"Difference in {outcome_label(state)}", "mean effect"))
     if state.family.rate:
         lines.append(in_words("Risk difference", "mean risk difference"))
     return Section("Mean effect over the patients, treated against control", lines)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,8 +50,8 @@ class Fit:
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Estimate, error, interval, MCSE, ESS, R-hat and inclusion of each parameter.
 
-        The last rows average the effect over the fitted patients. Binary and survival outcomes
-        add columns of odds or hazard ratios. It warns if the chains mixed poorly.
+        The last rows average the effect over the fitted patients. Where effects are ratios, it
+        adds columns of them. It warns if the chains mixed poorly.
         """
         table = parameters.summary(self._state, self._draws, level)
         if self._problem:
@@ -109,7 +110,7 @@ class Fit:
         """Draws of the mean outcome, its probability, or the hazard relative to the baseline.
 
         `arm` ("control" or "treated") overrides the patients' own. With `scale="linear"` the
-        draws are of the linear predictor.
+        draws are of the linear predictor. Ordinal levels that are not numbers count from 0.
         """
         linear = check_choice("scale", scale, ("response", "linear")) == "linear"
         draw = predictions.linear if linear else predictions.expected
@@ -118,7 +119,7 @@ class Fit:
     def predict(
         self, patients: Patients | None = None, *, arm: str | None = None, seed: int | None = None
     ) -> np.ndarray:
-        """Predictive draws of a new outcome: a value, 0 or 1, or an uncensored event time.
+        """Predictive draws of a new outcome: a value, 0 or 1, a level, or an uncensored event time.
 
         Event times follow the Breslow baseline to the end of follow-up, and its average hazard
         from there. `seed` defaults to the fit's own.
@@ -149,6 +150,20 @@ class Fit:
         x, treated = self._for_outcome(patients, arm)
         self._state.check_room(len(x) * len(checked))
         return predictions.survival(self._state, x, treated, checked)
+
+    def probabilities(
+        self, patients: Patients | None = None, *, arm: str | None = None
+    ) -> np.ndarray:
+        """Draws of the chance of each level of an ordinal outcome, as (draws, patients, levels)."""
+        x, treated = self._for_outcome(patients, arm)
+        self._state.check_room(len(x) * len(self._state.level_numbers))
+        return predictions.level_chances(self._state, x, treated)
+
+    def cutpoints(self) -> pd.DataFrame:
+        """Draws of the log odds of each level or a lower one, where the linear predictor is 0."""
+        draws, labels = self._state.cutpoints, self._state.coding.outcome_levels or ()
+        names = [f"{low}|{high}" for low, high in pairwise(labels)]
+        return pd.DataFrame(draws, index=self._draws.index, columns=names, copy=True)
 
     def effective_subspace(self, alpha: float = 0.025, margin: float = 0) -> Subspace:
         """Those whose benefit exceeds `margin` with probability above 1 - `alpha`.

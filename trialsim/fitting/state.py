@@ -16,11 +16,13 @@ from trialsim.checks import (
     check_probability,
     check_seed,
 )
+from trialsim.data.cells import plain_number
 from trialsim.data.coding import Coding
 from trialsim.data.columns import place_of
 from trialsim.errors import InputError
 from trialsim.families.base import Family
 from trialsim.methods.fkbma import Marker, Model, Observations, Posterior
+from trialsim.methods.fkbma.ordinal import ProportionalOdds
 from trialsim.spec import FitMcmc, Outcome, Prior, parse
 from trialsim.spec.markers import DIRECTIONS
 
@@ -57,7 +59,7 @@ class Settings:
             )
             for marker in self.coding.markers
         )
-        return Model(self.outcome.type, markers, self.bma, self.prior)
+        return Model(self.outcome.family.fitted_as, markers, self.bma, self.prior)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -69,14 +71,16 @@ class Settings:
             "mcmc": self.mcmc.model_dump(mode="json", exclude={"sigma_v"}),
             "seed": self.seed,
             **({"direction": dict(self.direction)} if self.direction else {}),
+            **({"utilities": list(utilities)} if (utilities := self.outcome.utilities) else {}),
         }
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Settings":
         coding = parse(Coding, content["coding"], "coding")
+        outcome = {"type": coding.family, "better": content["better"]}
         return cls(
             coding,
-            parse(Outcome, {"type": coding.family, "better": content["better"]}, "outcome"),
+            parse(Outcome, outcome | {"utilities": content.get("utilities")}, "outcome"),
             tuple(content["predictive"]),
             bool(content["bma"]),
             parse(Prior, content["prior"], "prior"),
@@ -147,6 +151,21 @@ class State:
         jumps = np.diff(breslow, axis=1, prepend=0)
         jumps *= self.rng(_BASELINE_STREAM).gamma(events, 1 / events, jumps.shape)
         return times, jumps.cumsum(axis=1, out=jumps)
+
+    @cached_property
+    def cutpoints(self) -> np.ndarray:
+        """Draws of the log odds of each level or a lower one, where the linear predictor is 0."""
+        if not (self.family.ordered and self.family.ratio):
+            raise InputError("only a proportional odds fit has cutpoints and chances of levels")
+        seen, levels = self.observations, len(self.level_numbers)
+        predictors = self.posterior.predictors(seen.markers, seen.treated)
+        return ProportionalOdds(seen).cutpoints(predictors, levels, self.rng(_BASELINE_STREAM))
+
+    @cached_property
+    def level_numbers(self) -> np.ndarray:
+        """An ordinal outcome's labels if they are numbers, and otherwise their places from 0."""
+        numbers = [plain_number(label) for label in self.coding.outcome_levels or ()]
+        return np.array(range(len(numbers)) if None in numbers else numbers, dtype=np.float64)
 
     def event_times(self, hazards: np.ndarray) -> np.ndarray:
         """When the baseline's cumulative hazard first reaches each of `hazards`."""

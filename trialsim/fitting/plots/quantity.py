@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trialsim.data.cells import plain_number
 from trialsim.errors import InputError
 from trialsim.fitting import predictions
 from trialsim.fitting.printing import outcome_label
@@ -56,6 +57,9 @@ def quantity_of(
     name, caveat = outcome_label(state), ""
     if survival and predictive:
         caveat = f"Event times after {state.observations.outcome.max():g} are extrapolated. "
+    labels = state.coding.outcome_levels or ()
+    if state.family.ordered and state.family.ratio and None in map(plain_number, labels):
+        caveat = f"Levels count from 0 ({labels[0]}) to {len(labels) - 1} ({labels[-1]}). "
     if effect:
 
         def difference(x: np.ndarray) -> np.ndarray:
@@ -110,8 +114,8 @@ def _fitted_effect(state: State, scale: str | None, time: float | None) -> Quant
         when: float | None = _time(state, time)
     else:
         when = predictions.check_time(state, chosen, time)
-    if state.family.words.units is None:
-        label = f"Treatment effect on {state.coding.outcome}"
+    if not state.family.ratio:
+        label = f"Treatment effect on {outcome_label(state)}"
     else:
         label = chosen.replace("_", " ").capitalize()
         label += "" if when is None else f" by {state.coding.outcome} = {when:g}"

@@ -63,12 +63,13 @@ class ProportionalOdds(Likelihood):
         gradient[0] = information[0] = information[:, 0] = 0.0
         return gradient, information
 
-    def cutpoints(self, predictors: Iterable[np.ndarray], levels: int) -> np.ndarray:
+    def cutpoints(
+        self, predictors: Iterable[np.ndarray], levels: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """For each draw of the patients' predictors, a draw of the cutpoints between all levels.
 
         A level that nobody reached lies between equal cutpoints, or beyond an infinite one.
         """
-        rng = np.random.default_rng(0)
         drawn = [self._draw_cutpoints(predictor[self.order], rng) for predictor in predictors]
         ends = np.full((len(drawn), 1), np.inf)
         below = self._reached.searchsorted(np.arange(levels - 1), side="right")

@@ -1,6 +1,7 @@
 """Posterior draws, and the effects that follow from them, whatever the prior."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -132,6 +133,13 @@ class Posterior(ABC):
 
     def _combine(self, rows: np.ndarray, columns: slice) -> np.ndarray:
         return self.coefficients[:, columns] @ rows[:, self._columns[0][columns]].T
+
+    def predictors(self, markers: np.ndarray, treated: np.ndarray) -> Iterator[np.ndarray]:
+        """The patients' linear predictors, one draw at a time."""
+        source, split = self._columns
+        rows = self.basis.dense(markers)[:, source]
+        rows[:, split:] *= treated[:, None]
+        return (rows @ draw for draw in self.coefficients)
 
     def mean_effect(self, markers: np.ndarray) -> np.ndarray:
         """The effect averaged over these patients, by draw."""
