@@ -3,8 +3,9 @@
 import pytest
 from scipy.stats import norm
 
-from tests.report.tools import tables, text_of
+from tests.report.tools import Page, tables, text_of
 from tests.study import specs
+from trialsim import compare, write_report
 from trialsim.report.parts.design import describe_design
 from trialsim.report.variants import simpler_design
 
@@ -42,3 +43,18 @@ def test_the_sentences_give_the_test_and_a_simpler_design_keeps_its_level(design
     simpler = simpler_design(design, [])
     assert simpler.fits_nothing
     assert simpler.efficacy.alpha == design.efficacy.alpha
+
+
+def test_reports_need_no_calibration_and_show_the_stored_test(run, tmp_path):
+    designs = [specs.design(**LEARNED), specs.all_comers(**PLAIN)]
+    results = run(tmp_path / "runs", designs, specs.scenario(), trials=3)
+    assert not compare(results).flags
+    for design in designs:
+        text = Page(write_report(results, tmp_path / "r.html", design=design.name)).text
+        assert "known by proof" in text
+        assert "a calibration of this design" not in text
+        for part in ("Sensitivity to the prior", "MCMC settings"):
+            assert (part in text) is not design.fits_nothing
+        last = results.looks(design.name).query("trial == 0").iloc[-1]
+        assert f"{last['z']:.4f}" in text
+        assert f"{last['boundary']:.4f}" in text
