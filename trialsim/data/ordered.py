@@ -26,9 +26,9 @@ def ordered_levels(column: Column, labels: Labels, count: int | None) -> tuple[s
         names = sorted(names, key=codes.__getitem__)
     word = numbers.index(None)
     raise column.error(
-        f"{quoted([labels.names[word]])} is not a number, so the order of the levels is not known; "
-        f"list them all from lowest to highest, under outcome.levels in a design or, in their "
-        f"right order, as in {levels_advice(column, *names[: limits.LEVELS])}",
+        f"{quoted([labels.names[word]])} is not a number, so the order of the levels is not known "
+        f"({quoted(names, limits.LEVELS)}); list them all, under outcome.levels in a design or "
+        f"as in {levels_advice(column, 'LOWEST', '...', 'HIGHEST')}",
         labels.codes == word,
     )
 
