@@ -50,7 +50,7 @@ def summarise(design: Design, coding: Coding, data: LookData, decision: Decision
         delta=delta,
         effects={} if delta is None else _effects(design, data, decision, delta),
         inclusion=dict(decision.evidence.inclusion),
-        selected=decision.evidence.selected,
+        selected=decision.selected,
         subspace=subspace,
         eligibility=eligibility if enrols else None,
         further={name: finite(value) for name, value in decision.further.items()},
@@ -62,11 +62,15 @@ def _in_words(
 ) -> Wording:
     labels = {marker.name: marker.levels for marker in coding.markers}
     markers = [RuleMarker(name, labels.get(name, own)) for name, own in rule_markers(design)]
+    lines: tuple[str, ...] = ()
     if (short := rule_of(whom.regions)) is not None:
-        lines = short.in_words(markers)
+        lines, used = short.in_words(markers), short.markers
+    elif len(whom.regions) == 1:
+        lines, used = whom.regions[0].lines, whom.regions[0].markers
+    if lines:
         return Wording(
             lines=lines,
-            markers=tuple(markers[index].name for index in short.markers),
+            markers=tuple(markers[index].name for index in used),
             exact=True,
             agreement=1.0,
             note="The rule is exact." + f" {ANY_LINE}" * (len(lines) > 1),

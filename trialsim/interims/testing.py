@@ -26,7 +26,7 @@ def order_of_entry(
     design: Design, table: Table, found: Attribution, entry: str | None
 ) -> np.ndarray | None:
     """Each patient's place, if the test needs it. Those who entered together go by their ids."""
-    if not design.efficacy.test or design.fits_nothing:
+    if not design.efficacy.test or not design.markers.names:
         return None
     needs = f"{source_of(table.frame)}: the {design.efficacy.test} test of {design.source} needs"
     if (ids := found.roster.ids) is None:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from trialsim.interims.record import Record, Wording
 from trialsim.present.guarantee import guarantee
-from trialsim.present.look import Criterion, criteria_of, decision_words
+from trialsim.present.look import Criterion, criteria_of, decision_words, population_findings
 from trialsim.present.sections import LINE_WIDTH, Section, labelled
 from trialsim.present.wording import ABSENT, listed, with_limits
 
@@ -111,18 +111,23 @@ def _test(record: Record) -> Section:
         "Alpha spent": f"{test.alpha_spent:.4g} of a one-sided {efficacy.alpha:g}",
         "p-value": "" if test.p_value is None else f"{test.p_value:.3g}, one-sided",
     }
-    notes = []
+    notes, populations = [], population_findings(test.columns)
     if (found := test.estimate) is not None:
         shown = with_limits(found.estimate, found.lower, found.upper)
         facts["Estimate"] = "{} (95% interval {})".format(*shown)
         units = family.words.units or f"the units of {record.coding.outcome}"
         units = "the chance of an event" if family.rate else units
-        notes.append(
-            f"The estimate is the benefit that the test measures, in {units}. Unlike Delta, it is "
-            "not biased by the choice of a subspace."
-        )
+        bias = "Unlike Delta, it is not biased by the choice of a subspace."
+        if populations:
+            bias = (
+                "It is that of the largest population rejected, or else the most promising one "
+                "kept. Selection biases it, but the intervals hold for all the populations at once."
+            )
+        notes.append(f"The estimate is the benefit that the test measures, in {units}. {bias}")
     lines = labelled(facts, _LABEL_WIDTH)
-    return Section(f"The {efficacy.test} test", lines=lines, notes=notes)
+    lines += _bullets(tuple(f"{name}: {found}" for name, found in populations.items()))
+    name = "closed" if populations else efficacy.test
+    return Section(f"The {name} test", lines=lines, notes=notes)
 
 
 def _error_control(record: Record) -> Section:
@@ -133,7 +138,7 @@ def _error_control(record: Record) -> Section:
 
 def _effect(record: Record) -> Section:
     decision, coding = record.decision, record.coding
-    whom = "all patients" if record.rules.alpha is None else "the subspace"
+    whom = "all patients" if decision.subspace is None else "the subspace"
     if decision.delta is None:
         return Section("")
     rows = {"Delta": decision.delta}

@@ -44,7 +44,7 @@ def guarantee(design: "Design", calibrated: Calibrated | None = None) -> str:
 def _null(design: "Design", test: str) -> str:
     margin = exact(design.rules(0).efficacy_margin)
     if test == "closed":
-        return f"over all the named populations whose benefit is not above {margin}"
+        return f"over all the named populations whose mean benefit is not above {margin}"
     if test == "fresh":
         return f"when the mean benefit in the claimed subspace is not above {margin}"
     if not design.markers.names:
@@ -57,6 +57,6 @@ def _null(design: "Design", test: str) -> str:
 
 def _proviso(design: "Design") -> str:
     """An odds or hazard ratio other than 1 changes with what it is adjusted for."""
-    if design.markers.names and design.outcome.family.ratio and design.rules(0).efficacy_margin:
+    if not design.fits_nothing and design.outcome.family.ratio and design.rules(0).efficacy_margin:
         return ", if the model captures how the markers predict the outcome"
     return ""

@@ -21,6 +21,7 @@ from trialsim.study.display import (
     CLAIMS_NOTE,
     claims_table,
     interval_text,
+    rejections_table,
     with_error,
     wrapped,
 )
@@ -146,6 +147,8 @@ class Comparison:
         yield wrapped(self._runs.guarantee(design))
         yield self._design_table(design)
         rows = self.estimates[self.estimates["design"] == design]
+        if rejections := rejections_table(rows):
+            yield "\n".join(align(rejections))
         yield "\n".join(align(claims_table(self._runs.designs[design], rows)))
 
     def _design_table(self, design: str) -> str:

@@ -127,7 +127,7 @@ def _most_telling(scenario: Scenario, profiles: Sequence[pd.DataFrame]) -> list[
 
 @figure_style.styled
 def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
-    designs = [name for name in designs if runs.designs[name].subspace is not None]
+    designs = [name for name in designs if runs.designs[name].seeks_subgroup]
     scenarios = [s for s in runs.scenarios_of_any(designs) if runs.scenarios[s].marker_names]
     figures = []
     extra = room_for_names(runs.scenarios[name] for name in scenarios)

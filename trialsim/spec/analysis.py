@@ -8,7 +8,17 @@ from pydantic import Field, field_validator, model_serializer, model_validator
 from trialsim import limits
 from trialsim.errors import suggest, warn
 from trialsim.spec.base import KeyProblem, Spec, added, shorten
-from trialsim.spec.values import Flag, Number, Positive, Text, Whole
+from trialsim.spec.values import (
+    Flag,
+    Formula,
+    FrozenDict,
+    Named,
+    NotNegative,
+    Number,
+    Positive,
+    Text,
+    Whole,
+)
 
 # Where each preset departs from the fields' own defaults.
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -31,6 +41,7 @@ _LONG_ITER = 1440
 METHOD_KEYS = {
     "fkbma": ("bma", "prior", "mcmc", "pip_cutoff"),
     "penalised-splines": ("mcmc",),
+    "closed-test": ("populations", "intersection", "select", "within", "select_by"),
 }
 
 
@@ -219,6 +230,19 @@ class Analysis(Spec):
         description="A marker is selected when its interaction's inclusion probability is higher; "
         "by default 0.5 under the centred prior.",
     )
+    populations: Named[Formula] = added(
+        FrozenDict(), "Closed test: each population's name and condition. Everyone is one too."
+    )
+    intersection: Literal["bonferroni", "simes"] = added(
+        "bonferroni", "Closed test: how a set of populations is tested in a stage."
+    )
+    select: Literal["best", "all"] = added(
+        "best", "Closed test: the populations that a look keeps, if it enriches."
+    )
+    within: NotNegative = added(0.0, "Closed test: also keep those this close to the best.")
+    select_by: Literal["statistic", "probability"] = added(
+        "statistic", "Closed test: compare z, or the posterior probability of benefit."
+    )
 
     @field_validator("method")
     @classmethod
@@ -235,8 +259,19 @@ class Analysis(Spec):
                 raise KeyProblem(key, f"does not apply to method: {self.method}; remove it")
         if "long_iter" in self.mcmc.model_fields_set and self.method != "fkbma":
             raise KeyProblem(("mcmc", "long_iter"), "applies only to method: fkbma; remove it")
+        if self.reads("populations"):
+            self._check_selection()
         self._resolve(**self.defaults_from_prior())
         return self
+
+    def _check_selection(self) -> None:
+        if not self.populations:
+            raise KeyProblem("populations", "is required, as in {positive: S == 1}")
+        for key in ("within", "select_by"):
+            if self.select == "all" and key in self.model_fields_set:
+                raise KeyProblem(key, "does not apply to select: all; remove one or the other")
+        if self.select_by == "probability" and self.within >= 1:
+            raise KeyProblem("within", "is a difference in probability here, so it must be below 1")
 
     def defaults_from_prior(self) -> dict[str, float]:
         return {"pip_cutoff": self.prior.pip_cutoff}

@@ -20,6 +20,7 @@ from trialsim.spec.combinations import (
 from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
 from trialsim.spec.document import Document
 from trialsim.spec.markers import Markers
+from trialsim.spec.populations import NamedPopulations
 from trialsim.spec.slips import threshold_slips
 from trialsim.spec.thresholds import Efficacy, Enrichment, Futility, LookRules, Subspace
 from trialsim.spec.values import Listed, Name
@@ -67,7 +68,9 @@ class Design(Document):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.subspace is None:
+        if self.analysis.populations:
+            self._check_closed_test()
+        elif self.subspace is None:
             if self.markers.predictive_names and "subspace" not in self.model_fields_set:
                 raise KeyProblem(
                     "subspace",
@@ -87,6 +90,21 @@ class Design(Document):
         if self.efficacy.test:
             self._check_test()
         return self
+
+    def _check_closed_test(self) -> None:
+        self.populations  # noqa: B018 (building them checks them)
+        if self.subspace is not None:
+            cause = "does not apply to method: closed-test, whose populations are named; remove it"
+            raise KeyProblem("subspace", cause)
+        if self.efficacy.test != "stagewise":
+            cause = "must be stagewise with method: closed-test, as in {test: stagewise}"
+            raise KeyProblem(("efficacy", "test"), cause)
+        if self.efficacy.also:
+            cause = "judges one subspace, and so does not apply to method: closed-test; remove it"
+            raise KeyProblem(("efficacy", "also"), cause)
+        if self.enrichment.rule == "nested":
+            cause = "nested does not apply to method: closed-test, which never widens; remove it"
+            raise KeyProblem(("enrichment", "rule"), cause)
 
     def _check_method(self) -> None:
         family, method = self.outcome.family, self.analysis.method
@@ -261,7 +279,10 @@ class Design(Document):
                 "can then raise the type I error. Add `format_version: 2` for the centred prior "
                 "(and calibrate again), or `preset: anchored` under analysis.prior to keep it",
             )
-        if self.subspace is None and self.enrichment.rule != "none":
+        if not any(rules.enrich for rules in self._rules[:-1]) and self.analysis.select == "best":
+            for key in sorted(self.analysis.model_fields_set & {"select", "within", "select_by"}):
+                self._doubt(f"analysis.{key}", "has no effect: no look enriches, so all are kept")
+        if not self.seeks_subgroup and self.enrichment.rule != "none":
             self._doubt(
                 "enrichment.rule",
                 f"{self.enrichment.rule} has no effect without a subspace, so everyone is "
@@ -292,10 +313,20 @@ class Design(Document):
     def max_screened(self) -> int:
         return self.enrichment.max_screened or min(100 * self.max_patients, limits.SCREENED)
 
+    @cached_property
+    def populations(self) -> NamedPopulations:
+        return NamedPopulations(self.analysis.populations, self.markers)
+
+    @property
+    def seeks_subgroup(self) -> bool:
+        """A success may claim fewer than everyone: a subspace, or populations that are named."""
+        return self.subspace is not None or bool(self.analysis.populations)
+
     @property
     def fits_nothing(self) -> bool:
-        """An ordinary group-sequential trial has no use for a model."""
-        return bool(self.efficacy.test) and not self.markers.names
+        """An ordinary group-sequential trial has no use for a model, nor has a closed test."""
+        plain = bool(self.efficacy.test) and not self.markers.names
+        return plain or bool(self.analysis.populations)
 
     @property
     def predicts(self) -> bool:
@@ -327,7 +358,9 @@ class Design(Document):
         """Each look's share of the test's information; None unless the looks' targets fix it."""
         shares = [self.information(look.patients, look.events) for look in self.schedule]
         if any(map(math.isnan, shares)) or any(look.wait_for for look in self.schedule):
-            return None
+            # A closed test's weights must be fixed in advance, however the looks fall.
+            equal = [(at + 1) / len(shares) for at in range(len(shares))]
+            return equal if self.analysis.populations else None
         start = shares[self.first_counted - 1] if self.first_counted else 0.0
         return [max(share - start, 0.0) / (1 - start) for share in shares]
 
@@ -347,7 +380,7 @@ class Design(Document):
 
         last = len(self.looks) - 1
         first_claim = 0 if self.efficacy.predictive is None else last
-        enriches = self.subspace is not None and self.enrichment.rule != "none"
+        enriches = self.seeks_subgroup and self.enrichment.rule != "none"
         return tuple(
             LookRules(
                 alpha=value(self.subspace, "alpha", at, None),

@@ -102,6 +102,8 @@ def _tables(
         else:
             title = f"Design {design}: {trials} trials a scenario, seed {seed}"
             yield sections.Section(title, table=_overview(rows))
+            if rejections := rejections_table(rows):
+                yield sections.Section("", table=rejections)
             yield sections.Section("", table=claims_table(designs[design], rows), notes=notes)
 
 
@@ -142,12 +144,23 @@ def _overview(summary: pd.DataFrame) -> Rows:
 
 def claims_table(design: Design, summary: pd.DataFrame) -> Rows:
     """What one design's trials claim, and why they give up, from its rows of a summary."""
-    shown = list(_CLAIMS) if design.subspace is not None else ["overclaim", "stop:futility"]
+    shown = list(_CLAIMS) if design.seeks_subgroup else ["overclaim", "stop:futility"]
     rows = [["claims and stops", *(_CLAIMS[metric] for metric in shown)]]
     for scenario, metrics in summary.groupby("scenario", sort=False):
         by_name = {row.metric: row for row in metrics.itertuples()}
         rows.append([str(scenario), *(_number(by_name[m].estimate, by_name[m]) for m in shown)])
     return rows
+
+
+def rejections_table(summary: pd.DataFrame) -> Rows:
+    """The chance of rejecting each population, from one design's rows; empty if it names none."""
+    found = summary[summary["metric"].str.startswith("rejected:")]
+    names = [metric.removeprefix("rejected:") for metric in found["metric"].unique()]
+    rows = [
+        [str(scenario), *(_number(row.estimate, row) for row in metrics.itertuples())]
+        for scenario, metrics in found.groupby("scenario", sort=False)
+    ]
+    return [["rejected", *names], *rows] if names else []
 
 
 def _number(value: float, row: Any) -> str:

@@ -20,6 +20,7 @@ from trialsim.present.look import (
     estimate_name,
     estimate_text,
     p_value_text,
+    population_findings,
 )
 from trialsim.present.terminal import WIDTH
 from trialsim.present.wording import with_limits
@@ -187,6 +188,8 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
     yield "Patients", f"{counts}, {look.screened:,} screened{events}"
     if isinstance(decision.region, RuleRegion):
         yield "Subspace", " or ".join(decision.region.rule.in_words(rule_markers(design)))
+    elif decision.region and decision.region.lines:
+        yield "Subspace", " or ".join(decision.region.lines)
     if decision.delta is not None:
         middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
         yield "Delta", f"{middle} (95% interval {limits})"
@@ -203,6 +206,9 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
                 "Test's estimate",
                 f"{estimate_name(design.outcome)} {estimate_text(vars(tested))}",
             )
+    columns = decision.tested.columns if decision.tested else {}
+    for name, found in population_findings(columns).items():
+        yield "Population", f"{name}: {found}"
     if decision.inclusion or decision.selected:
         chances = {name: decision.inclusion.get(f"{name}:trt") for name in decision.selected}
         chosen = (name if p is None else f"{name} ({p:.2f})" for name, p in chances.items())

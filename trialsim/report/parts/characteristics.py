@@ -47,6 +47,11 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield from pictures(caption, power_figures(runs, [design.name]))
     yield Heading("What a success claims", 2)
     yield _claims(runs, design)
+    if design.analysis.populations:
+        columns = {f"rejected:{name}": name for name in design.populations.names}
+        note = "A trial may reject several, and claims them all."
+        caption = "The chance of rejecting each population's null hypothesis."
+        yield metric_table(runs, design.name, caption, columns, note)
     yield Heading("Size and stopping", 2)
     yield from _size(runs, design)
     yield from _stopping(runs, design)
@@ -120,7 +125,7 @@ def _power(runs: Runs, design: str) -> Blocks:
 def _claims(runs: Runs, design: Design) -> Table:
     columns = {"success": "Success"}
     claimed, margin = "the whole population", 0.0
-    if design.subspace is not None:
+    if design.seeks_subgroup:
         columns |= {"claims_everyone": "Claims everyone", "claims_subgroup": "Claims a subgroup"}
         claimed, margin = "its final subspace", design.rules(len(design.looks) - 1).subspace_margin
     columns["overclaim"] = "Overclaim"

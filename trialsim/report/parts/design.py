@@ -200,7 +200,16 @@ def _steps(design: Design) -> Iterator[str]:
     def threshold(among: Numbered, key: str) -> str:
         return _by_look(among, lambda rules: exact(getattr(rules, key)))
 
-    if design.subspace is None:
+    if design.analysis.populations:
+        yield (
+            "Each population that is still kept is tested. At first they are "
+            f"{listed(map(design.populations.in_words, design.populations.names))}."
+        )
+        yield (
+            "The subspace is the populations that are rejected, or else those that the look keeps. "
+            "Delta is the mean benefit of its analysed patients."
+        )
+    elif design.subspace is None:
         yield "Delta is the mean benefit of all the analysed patients. No subgroup is sought."
     else:
         chance = (
@@ -275,11 +284,13 @@ def _certainty(rules: LookRules) -> str:
 def _enrichment(design: Design) -> Iterator[str]:
     interims = _numbered(design)[:-1]
     enriching = [number for number, rules in interims if rules.enrich]
-    if not enriching:
+    if not enriching or design.analysis.select == "all":
         yield "Eligibility never changes: every candidate is enrolled."
         return
     yield f"After {look_names(enriching)}, candidates are screened."
-    if design.enrichment.rule == "nested":
+    if design.analysis.populations:
+        yield _selection(design)
+    elif design.enrichment.rule == "nested":
         yield (
             "Only those inside every subspace that has been used for screening are enrolled, so "
             "eligibility never widens. The subspace that a look tests is still its own."
@@ -291,9 +302,11 @@ def _enrichment(design: Design) -> Iterator[str]:
         yield f"The subspace is then fixed: looks after look {design.first_counted} test that one."
     if fixed := [number for number, rules in interims if not rules.enrich]:
         yield f"Eligibility does not change at {look_names(fixed)}."
-    if any(rules.enrich and not rules.stop for _, rules in interims):
+    if design.subspace and any(rules.enrich and not rules.stop for _, rules in interims):
         yield "A subspace that is too small, at a look that cannot stop, leaves it unchanged."
-    if design.enrichment.weights:
+    if design.analysis.populations:
+        yield "A population that is dropped is not tested again."
+    elif design.enrichment.weights:
         yield (
             "Later looks weight the patients to undo this enrichment, so that the subspace's share "
             "and Delta refer to the original population."
@@ -306,6 +319,17 @@ def _enrichment(design: Design) -> Iterator[str]:
     yield (
         f"A trial that would need to screen more than {design.max_screened:,} candidates stops "
         "without success."
+    )
+
+
+def _selection(design: Design) -> str:
+    analysis, merit = design.analysis, "z over all the stages so far"
+    if analysis.select_by == "probability":
+        merit = "posterior probability of a benefit above the margin, under a flat prior"
+    near = f", and any within {exact(analysis.within)} of it" if analysis.within else ""
+    return (
+        f"The look keeps the population with the highest {merit}{near}. Only patients in a kept "
+        "population are enrolled."
     )
 
 
@@ -376,7 +400,7 @@ def _schedule(design: Design) -> Table:
         if rules.stop and rules.futile_below:
             stops.append(f"P(success at full size) < {exact(rules.futile_below)}")
         row["Futility"] = ", or ".join(stops) or ABSENT
-        if design.subspace is not None:
+        if design.seeks_subgroup and design.analysis.select != "all":
             row["Enrich"] = ABSENT if rules.final else "yes" if rules.enrich else "no"
         rows.append(row)
     cells = [list(row.values()) for row in rows]

@@ -28,13 +28,20 @@ def estimation_part(subject: Subject) -> Blocks:
 
 def _of_the_test(runs: Runs, design: Design) -> Blocks:
     weighted = ", weighted as the test weights them" if design.markers.names else ""
+    whom = f"of the trial's own patients{weighted}"
+    level = "They are at 95%, and wider at a look whose boundary is above 1.96."
+    if design.analysis.populations:
+        whom = "in the largest population rejected, or else the most promising one kept"
+        level = (
+            "Selection biases the estimate, but the intervals allow for it: they are repeated "
+            "95% intervals that hold for all the populations at once, by Bonferroni's inequality."
+        )
     yield Paragraph(
-        f"The test estimates the mean benefit of the trial's own patients{weighted}, as "
+        f"The test estimates the mean benefit {whom}, as "
         f"{with_article(estimate_name(design.outcome))}. A positive bias overstates the benefit. "
-        "Coverage is the share of its confidence intervals that hold the true value. They are at "
-        "95%, and wider at a look whose boundary is above 1.96. Successes are the trials with "
-        "large estimates, so among them any estimate overstates the benefit, the more so the "
-        "lower the power."
+        f"Coverage is the share of its confidence intervals that hold the true value. {level} "
+        "Successes are the trials with large estimates, so among them any estimate overstates the "
+        "benefit, the more so the lower the power."
     )
     columns = {
         "estimate_bias": "Bias",
@@ -47,7 +54,7 @@ def _of_the_test(runs: Runs, design: Design) -> Blocks:
 
 def _of_delta(runs: Runs, design: Design) -> Blocks:
     group, causes = "the whole population", "stopped early on a favourable estimate"
-    if design.subspace is not None:
+    if design.seeks_subgroup:
         group = "that trial's own final subspace"
         causes = "chose its subspace, or stopped, on the data that also estimate Delta"
     estimate, interval = "the posterior mean of Delta", "credible"

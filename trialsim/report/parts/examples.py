@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from trialsim.methods.base import TEST_COLUMNS
+from trialsim.methods.registry import method_for
 from trialsim.present.look import (
     criteria_of,
     decision_words,
     estimate_name,
     estimate_text,
     p_value_text,
+    population_findings,
 )
 from trialsim.present.wording import ABSENT, fixed, listed, rounded, with_limits
 from trialsim.report.commands import allowing, command, results_folder
@@ -86,6 +88,7 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     names += ["time"] * ("duration" in stored) + ["events"] * ("events" in stored)
     names += TEST_COLUMNS * bool(design.efficacy.test)
     names += FurtherCriteria(design).blank
+    names += method_for(design).columns if design.analysis.populations else ()
     looks = runs.results.looks(design.name, scenario, names)
     held = looks[looks["trial"] == trial].to_dict("records")
     end = runs.columns(design.name, scenario, ["stop_reason", "true_delta"]).loc[trial]
@@ -96,7 +99,7 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     if end["stop_reason"] == "screening_limit":
         note = "The trial then reached the screening limit. "
     if not math.isnan(end["true_delta"]):
-        group = "population" if design.subspace is None else "final subspace"
+        group = "final subspace" if design.seeks_subgroup else "population"
         note += f"In the {group}, the true {_true_effect(design.outcome, end['true_delta'])}."
     for start in range(0, len(held), _LOOKS_ACROSS):
         shown = held[start : start + _LOOKS_ACROSS]
@@ -142,6 +145,8 @@ def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield "Boundary", fixed(criterion.threshold, 4) if criterion.in_force else ABSENT
             yield "One-sided p-value", p_value_text(look["p_value"])
             yield f"Test's {estimate_name(outcome)} (interval)", estimate_text(look)
+    for name, found in population_findings(look).items():
+        yield f"Population {name}", found
     yield "Decision", decision_words(look["decision"])
 
 

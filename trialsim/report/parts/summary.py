@@ -21,6 +21,8 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
     kind = "It tests the whole population"
     if design.subspace is not None:
         kind = "It seeks the patients who benefit, and tests the treatment in them"
+    elif design.seeks_subgroup:
+        kind = f"It tests these populations: {listed(design.populations.names)}"
     findings = [
         f"The design {design.name} has {design.outcome.family.noun} and "
         f"{counted(len(design.looks), 'look')}. {kind}.",

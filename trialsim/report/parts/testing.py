@@ -27,7 +27,13 @@ _SPENDING = {
 def describe_test(design: Design) -> Blocks:
     efficacy = design.efficacy
     assert efficacy.test is not None and efficacy.alpha is not None
-    if design.fits_nothing:
+    if design.analysis.populations:
+        yield Paragraph(
+            "The test is a closed combination test, which the section on the model defines. A "
+            "population's z is the lowest of the sets that hold it and are not yet rejected, and "
+            "the trial's z is the highest of these. Their p-values are adjusted in the same way."
+        )
+    elif design.fits_nothing:
         family = design.outcome.family
         name = "log-rank test" if family.censored else "score test"
         name = "Wilcoxon rank-sum test" if family.ordered and family.ratio else name
@@ -61,10 +67,12 @@ def boundaries_table(design: Design) -> Table:
         limits = limits if math.isfinite(boundary) else [ABSENT, ABSENT]
         rows.append([str(look + 1), fixed(fraction, 3), rounded(alpha), *limits])
     header = ["Look", "Information", "Alpha spent so far", "Boundary for z", "Nominal level"]
+    own = "works out its own boundaries from the information that it reaches, so they may differ"
+    if design.analysis.populations:
+        own = "keeps these shares whatever information it reaches, so only a skipped look departs"
     note = (
         "Alpha and the nominal levels are one-sided. Information is the share of that planned for "
-        "the final look. A trial works out its own boundaries from the information that it "
-        "reaches, so they may differ from these. A dash marks a look with no test"
+        f"the final look. A trial {own} from these. A dash marks a look with no test"
     )
     note += "." if design.planned_fractions else ", or a value that the schedule does not fix."
     return Table("Planned boundaries.", header, rows, note)
