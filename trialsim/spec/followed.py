@@ -77,7 +77,7 @@ def as_followed(design: Design, scenario: Scenario) -> Scenario:
     """The scenario to simulate and to judge by: itself, unless its effect changes with time."""
     if not scenario.changes_with_time or isinstance(scenario, FollowedScenario):
         return scenario
-    followed = FollowedScenario.model_construct(**dict(scenario), **_plan(design, scenario))
+    followed = FollowedScenario.model_construct(**(dict(scenario) | _plan(design, scenario)))
     followed._path = scenario._path
     return followed
 
@@ -131,9 +131,9 @@ class _ExpectedEvents:
         dates = [float(last.time)] if last.time else []
         if last.events:
             dates.append(self._date_of(last.events))
-        elif count := last.patients or last.enrolled:
-            entered = float(np.quantile(self.entries, min(count / self._patients, 1)))
-            dates.append(entered + self._follow_up if last.patients else entered)
+        elif last.patients:
+            entered = np.quantile(self.entries, min(last.patients / self._patients, 1))
+            dates.append(float(entered) + self._follow_up)
         return max(dates) if last.wait_for == "both" else min(dates)
 
     def _date_of(self, events: int) -> float:
