@@ -11,6 +11,7 @@ from trialsim import InputError
 from trialsim.methods.base import Everyone, Evidence
 from trialsim.methods.boundaries import planned_boundaries
 from trialsim.methods.unadjusted import NormalDelta, Unadjusted
+from trialsim.spec import load_designs
 from trialsim.trial import Simulator, decide, run_batch
 
 CALENDARS = {
@@ -176,3 +177,18 @@ def test_z_is_standard_normal_under_a_null_however_bad_the_learner(calendar):
 def test_a_test_that_makes_no_sense_is_refused(efficacy, changes, cause):
     with pytest.raises(InputError, match=cause):
         design(efficacy={"test": "learned"} | efficacy, **changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"looks": [60, 200]}, "looks.0: tests 60 patients"),
+        ({"looks": [100, 180], "efficacy": {"test": "fresh"}}, "looks.1: tests 80 patients"),
+        (CALENDARS["survival"][0] | {"looks": [{"events": 30}]}, "looks.0: tests 30 events"),
+        ({"looks": [60, 200], "efficacy": {"test": "learned", "spending": "none"}}, None),
+    ],
+)
+def test_a_test_of_too_few_gets_a_warning(changes, said, recwarn):
+    load_designs(design(**{"efficacy": {"test": "learned"}, "futility": None} | changes))
+    found = [str(each.message) for each in recwarn if "fewer than" in str(each.message)]
+    assert [said in message for message in found] == [True] * bool(said)

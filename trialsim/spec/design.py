@@ -21,7 +21,7 @@ from trialsim.spec.conduct import Accrual, Count, Look, Outcome, Randomisation
 from trialsim.spec.document import Document
 from trialsim.spec.markers import Markers
 from trialsim.spec.populations import NamedPopulations
-from trialsim.spec.slips import threshold_slips
+from trialsim.spec.slips import size_slips, threshold_slips
 from trialsim.spec.thresholds import Efficacy, Enrichment, Futility, LookRules, Subspace
 from trialsim.spec.values import Listed, Name
 
@@ -297,6 +297,8 @@ class Design(Document):
                 "posterior probability, such as 0.975, and not a significance level",
             )
         for key, cause in threshold_slips(self._rules, self.outcome):
+            self._doubt(key, cause)
+        for key, cause in size_slips(self.schedule, self._rules, self.first_counted):
             self._doubt(key, cause)
 
     @cached_property

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from trialsim.spec.conduct import Outcome
-from trialsim.spec.thresholds import LookRules
+from trialsim.spec.conduct import Look, Outcome
+from trialsim.spec.thresholds import FEWEST_EVENTS, FEWEST_PATIENTS, LookRules
 
 Slips = Iterator[tuple[str, str]]
 
@@ -64,6 +64,22 @@ def threshold_slips(looks: Sequence[LookRules], outcome: Outcome) -> Slips:
                     f"{consequence}; give {allowed:g} here too"
                 )
                 yield f"{section}.margin", cause
+
+
+def size_slips(schedule: Sequence[Look], looks: Sequence[LookRules], first_counted: int) -> Slips:
+    """A test that is first made on too few for its z to be normal."""
+    first = next((at for at, rules in enumerate(looks) if rules.tests), None)
+    if first is None:
+        return
+    for unit, fewest in (("patients", FEWEST_PATIENTS), ("events", FEWEST_EVENTS)):
+        before = getattr(schedule[first_counted - 1], unit) if first_counted else 0
+        planned = getattr(schedule[first], unit)
+        if planned is not None and before is not None and planned - before < fewest:
+            cause = (
+                f"tests {planned - before} {unit}, and with fewer than {fewest} the test's type I "
+                "error may be above its alpha; test later, or simulate the nulls that you fear"
+            )
+            yield f"looks.{first}", cause
 
 
 def _margin_as_ratio(margins: list[float], outcome: Outcome) -> str | None:
