@@ -45,6 +45,14 @@ def test_a_copy_takes_sections_or_dicts_and_leaves_the_original_alone():
     assert plan == design()
 
 
+def test_a_copy_with_longer_chains_keeps_its_warm_up_as_in_the_release():
+    analysis = design().analysis
+    longer = analysis.model_copy(update={"mcmc": analysis.mcmc.model_copy(update={"iter": 1200})})
+    chains = design().model_copy(update={"analysis": longer}).analysis.mcmc
+    assert (chains.iter, chains.warmup) == (1200, 40)
+    assert analysis.mcmc.model_copy(update={"iter": 30}).warmup == 5
+
+
 def test_a_copy_of_a_loaded_spec_still_names_its_file():
     path = STORED / "spec" / "scenario.yaml"
     assert trialsim.load_scenario(path).model_copy(update={"effect": 1}).source == str(path)

@@ -137,6 +137,7 @@ class Chains(Spec):
     """The length and number of chains."""
 
     _WARMUP_DIVISOR: ClassVar[int] = 6
+    _KEPT_IN_COPIES: ClassVar[tuple[str, ...]] = ("warmup",)
 
     iter: Whole = Field(
         default=240,
@@ -175,6 +176,8 @@ class Chains(Spec):
 
 class Mcmc(Chains):
     """The chains at each look of a trial."""
+
+    _KEPT_IN_COPIES: ClassVar[tuple[str, ...]] = ("warmup", "long_iter")
 
     long_iter: Whole = Field(
         default=_LONG_ITER,
