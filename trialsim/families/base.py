@@ -97,6 +97,11 @@ class Family:
         """As in "a binary outcome"."""
         return with_article(f"{self.name} outcome")
 
+    @property
+    def has_cutpoints(self) -> bool:
+        """Its levels are modelled as levels, and not by their utilities."""
+        return self.ordered and not self.has_noise
+
     def as_reported(self, effect: float | np.ndarray) -> np.ndarray:
         """An effect on the linear predictor, as what `words.effect` names."""
         return np.exp(np.clip(effect, -700, 700)) if self.ratio else np.asarray(effect)

@@ -96,10 +96,6 @@ def _chance(scenario: "Scenario") -> str:
     return f"the levels have the shares {shares} where the log odds are not shifted"
 
 
-_PRIOR_SCALE = (
-    "on the scale of the log odds. The levels' shares have the Dirichlet(0) prior, under which a "
-    "level that nobody reached drops out, and the cutpoints are integrated out by Laplace's method"
-)
 _WORDS = Words(
     column="ordinal outcome",
     effect="odds ratio",
@@ -112,8 +108,8 @@ _WORDS = Words(
     regression="a proportional odds regression, with a cutpoint c_k between levels k and k + 1",
     equation="log odds of a level above k = -c_k + {terms}",
     control="Control (log odds ratio)",
-    prior_scale=_PRIOR_SCALE,
-    standardised_prior_scale=_PRIOR_SCALE,
+    prior_scale="on the scale of the log odds",
+    standardised_prior_scale="on the scale of the log odds",
     chance=_chance,
 )
 

@@ -155,7 +155,7 @@ class State:
     @cached_property
     def cutpoints(self) -> np.ndarray:
         """Draws of the log odds of each level or a lower one, where the linear predictor is 0."""
-        if not (self.family.ordered and self.family.ratio):
+        if not self.family.has_cutpoints:
             raise InputError("only a proportional odds fit has cutpoints and chances of levels")
         seen, levels = self.observations, len(self.level_numbers)
         predictors = self.posterior.predictors(seen.markers, seen.treated)

@@ -58,7 +58,7 @@ def quantity_of(
     if survival and predictive:
         caveat = f"Event times after {state.observations.outcome.max():g} are extrapolated. "
     labels = state.coding.outcome_levels or ()
-    if state.family.ordered and state.family.ratio and None in map(plain_number, labels):
+    if state.family.has_cutpoints and None in map(plain_number, labels):
         caveat = f"Levels count from 0 ({labels[0]}) to {len(labels) - 1} ({labels[-1]}). "
     if effect:
 

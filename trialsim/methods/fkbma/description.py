@@ -140,6 +140,12 @@ def _priors(design: Design, model: Model) -> Iterator[tuple[str, str]]:
             "Independent normal with mean 0 and standard deviation sigma_B = "
             + exact(prior.sigma_B),
         )
+    if design.outcome.family.has_cutpoints:
+        yield (
+            "Cutpoints",
+            "Dirichlet(0) on the levels' shares, under which a level that nobody reached drops "
+            "out. They are integrated out by Laplace's method",
+        )
     if design.outcome.family.has_noise:
         yield (
             "Error variance sigma^2",

@@ -36,7 +36,7 @@ def describe_test(design: Design) -> Blocks:
     elif design.fits_nothing:
         family = design.outcome.family
         name = "log-rank test" if family.censored else "score test"
-        name = "Wilcoxon rank-sum test" if family.ordered and family.ratio else name
+        name = "Wilcoxon rank-sum test" if family.has_cutpoints else name
         yield Paragraph(f"The test is the ordinary {name} between the two arms.")
     else:
         yield Paragraph(
