@@ -183,14 +183,14 @@ class Mcmc(Chains):
         default=_LONG_ITER,
         ge=0,
         le=limits.ITERATIONS,
-        description="A look with mixed evidence is fitted again at this length, if it is longer.",
+        description="A look that noise could turn is fitted again at this length, if it is longer.",
     )
 
     def defaults_from_iter(self) -> dict[str, int]:
         return super().defaults_from_iter() | {"long_iter": min(6 * self.iter, _LONG_ITER)}
 
     def lengthened(self) -> Chains | None:
-        """The chains for a look with mixed evidence; None if it keeps its first fit."""
+        """The chains for a look that is fitted again; None if every look keeps its first fit."""
         if self.long_iter <= self.iter:
             return None
         warmup = self.warmup * self.long_iter // self.iter
