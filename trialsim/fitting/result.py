@@ -207,7 +207,7 @@ class Fit:
         variables: Iterable[str] | None = None,
         facet_by: Iterable[str] | None = None,
         at: Mapping[str, Any] | pd.Series | None = None,
-        pip_cutoff: float | None = None,
+        pip_cutoff: float = 0.1,
         level: float = 0.95,
         scale: str | None = None,
         time: float | None = None,
@@ -225,8 +225,7 @@ class Fit:
             facet_by: Binary or categorical markers that get a panel for each level; by default
                 chosen in the same way.
             at: Values at which to hold markers. The rest are at their median or commonest level.
-            pip_cutoff: The inclusion probability that a marker must pass to be chosen; by
-                default 0.5 under the centred prior, and otherwise 0.1.
+            pip_cutoff: The inclusion probability that a marker must pass to be drawn.
             level: The credible level.
             scale: The scale of a fitted effect, as in `effect`; by default an odds or hazard
                 ratio where there is one.
@@ -235,15 +234,15 @@ class Fit:
         """
         from trialsim.fitting import plots
 
-        choice = plots.MarkerChoice(variables, facet_by, at, self._cutoff(pip_cutoff))
+        choice = plots.MarkerChoice(variables, facet_by, at, pip_cutoff)
         kinds = (sample_type, plot_type, effect_type)
         return plots.plot(self._state, *kinds, choice, level, scale, time, seed)
 
-    def plot_pip(self, *, pip_cutoff: float | None = None) -> "Figure":
+    def plot_pip(self, *, pip_cutoff: float = 0.1) -> "Figure":
         """Plot each marker's inclusion probabilities."""
         from trialsim.fitting import plots
 
-        return plots.plot_inclusion(self._state, self._cutoff(pip_cutoff))
+        return plots.plot_inclusion(self._state, pip_cutoff)
 
     def plot_subspace(
         self,
@@ -253,7 +252,7 @@ class Fit:
         variables: Iterable[str] | None = None,
         facet_by: Iterable[str] | None = None,
         at: Mapping[str, Any] | pd.Series | None = None,
-        pip_cutoff: float | None = None,
+        pip_cutoff: float = 0.1,
     ) -> "Figure":
         """Map the probability of benefit, and the subspace, over two continuous markers.
 
@@ -262,7 +261,7 @@ class Fit:
         """
         from trialsim.fitting import plots
 
-        choice = plots.MarkerChoice(variables, facet_by, at, self._cutoff(pip_cutoff))
+        choice = plots.MarkerChoice(variables, facet_by, at, pip_cutoff)
         return plots.plot_subspace(self._state, alpha, margin, choice)
 
     def to_arviz(self, patients: Patients | None = None) -> Any:
@@ -334,9 +333,6 @@ class Fit:
     def _sections(self) -> list[Section]:
         summary = parameters.summary(self._state, self._draws, 0.95)
         return printing.fit_sections(self._state, summary, self._checks, self._problem)
-
-    def _cutoff(self, given: float | None) -> float:
-        return self._state.settings.prior.pip_cutoff if given is None else given
 
     def _for_effect(
         self, patients: Patients | None, scale: str | None, time: float | None

@@ -86,10 +86,12 @@ class Unadjusted(Method):
         return Everyone(stored["everyone"])
 
     def describe(self) -> Description:
+        family = self.design.outcome.family
+        effect = f"log {family.words.effect}" if family.ratio else family.words.effect
         return Description(
-            model="No model is fitted, and there is no prior. Delta is the "
-            f"{self.design.outcome.family.words.effect} between the arms as they stand. A "
-            "probability for Delta is from the normal approximation to its estimate."
+            model=f"No model is fitted, and there is no prior. Delta is the {effect} between the "
+            "arms as they stand. A probability for Delta is from the normal approximation to its "
+            "estimate."
         )
 
 

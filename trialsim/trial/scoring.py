@@ -8,7 +8,7 @@ import numpy as np
 
 from trialsim.families.base import Columns
 from trialsim.methods.base import TEST_COLUMNS
-from trialsim.spec import Scenario
+from trialsim.spec import LookRules, Scenario
 from trialsim.spec.truth import true_effect, true_markers
 from trialsim.trial.criteria import FOLLOWED_UP, all_hold
 from trialsim.trial.decision import Decision, just_above
@@ -151,7 +151,7 @@ class Scorer:
             "false_claim": success
             and decision is not None
             and not true_delta - doubt > just_above(decision.rules.efficacy_margin),
-            **_claims(success, fresh),
+            **_claims(success, fresh, decision.rules if decision else self._first_rules),
             "enriched": end.screened > len(end.rows),
             "correct_markers": correct,
             "generalized_power": success and correct,
@@ -263,9 +263,11 @@ def _agreement(fresh: FreshPatients) -> Row:
     }
 
 
-def _claims(success: bool, fresh: FreshPatients) -> Row:
+def _claims(success: bool, fresh: FreshPatients, rules: LookRules) -> Row:
+    # With no subspace there is no margin for one, and non-inferiority claims no more than its own.
+    least = rules.efficacy_margin if rules.alpha is None else rules.subspace_margin
     claimed = int(np.count_nonzero(fresh.inside))
-    wrongly = int(np.count_nonzero(fresh.inside & ~fresh.benefits))
+    wrongly = int(np.count_nonzero(fresh.inside & (fresh.benefit <= just_above(least))))
     return {
         "claims_everyone": success and claimed == len(fresh.inside),
         "claims_subgroup": success and claimed < len(fresh.inside),
