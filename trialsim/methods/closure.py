@@ -27,7 +27,7 @@ def closed_statistics(
     scores = np.maximum(-ndtri(np.maximum(p, _LEAST_P)), LEAST_SCORE)
     z = np.where(tested, (weights * scores).cumsum(axis=0) / np.sqrt(shares[1:, None]), -np.inf)
     fallen = (z[:-1] > np.array(boundaries)[:, None]).any(axis=0)
-    return np.where(holds & ~fallen[:, None], z[-1][:, None], np.inf).min(axis=0)
+    return np.where(holds & ~np.reshape(fallen, (-1, 1)), z[-1][:, None], np.inf).min(axis=0)
 
 
 def _intersection_p_values(
