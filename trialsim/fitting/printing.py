@@ -83,7 +83,7 @@ def _levels(state: State) -> Section:
     ]
     rows = [[arm, *(f"{n:,}" for n in row)] for arm, row in zip(ARMS, counts, strict=True)]
     note = "An odds ratio is of a higher level."
-    if not sum(counts).all():
+    if not np.add(*counts).all():
         note += " A level that nobody reached is left out of the model, and is never predicted."
     return Section("Patients at each level", table=[["", *labels], *rows], notes=[note])
 
