@@ -164,6 +164,12 @@ def test_only_an_effect_may_change_with_time(changes):
         scenario(0, **changes)
 
 
+@pytest.mark.parametrize("slip", ["time > 3", "since_entyr > 3"])
+def test_a_near_miss_is_told_the_name(slip):
+    with pytest.raises(InputError, match="since_entry"):
+        scenario(slip)
+
+
 def test_other_outcomes_and_undefined_effects_are_refused():
     with pytest.raises(InputError, match="effect: since_entry applies only to survival"):
         check_pair(specs.design(), specs.scenario(effect=DELAYED))

@@ -42,6 +42,7 @@ from trialsim.interims.testing import (
 from trialsim.methods.permission import own_method_digest, with_allowed_methods
 from trialsim.software import MODEL_LIBRARIES, software_versions
 from trialsim.spec import Design, load_design, with_values
+from trialsim.spec.files import DesignLike
 from trialsim.trial import Decision, LookData, decide
 from trialsim.version import NUMERICS, __version__
 
@@ -50,7 +51,7 @@ _MOST_REPEATS = 1_000
 
 @with_allowed_methods
 def interim(
-    design: Design | PathLike,
+    design: DesignLike,
     data: pd.DataFrame | PathLike,
     *,
     look: int,

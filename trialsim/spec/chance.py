@@ -144,7 +144,7 @@ class Dropout(Spec):
     def _expand(cls, given: Any) -> Any:
         if given is None or isinstance(given, Mapping | Spec):
             return given
-        is_formula = isinstance(given, str) and not is_number(given)
+        is_formula = isinstance(given, str) and not is_number(given.rstrip(" %"))
         if not is_formula and not 0 <= read_number(given) < 1:
             raise ValueError(f"must be at least 0 and below 1, not {show(given)}")
         return {"control": given, "treated": given}

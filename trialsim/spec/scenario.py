@@ -250,7 +250,7 @@ class Scenario(Document):
         """Any text, read with the names that this key may use."""
         numbers = {name: p for name, p in self.parameters.items() if isinstance(p, float)}
         variables = [*self.drawn_parameters]
-        if SINCE_ENTRY in text and SINCE_ENTRY not in self.marker_names:
+        if (key == "effect" or SINCE_ENTRY in text) and SINCE_ENTRY not in self.marker_names:
             variables.append(SINCE_ENTRY)
         if key == "drift":
             return Expression(key, text, ["time", *variables], {}, numbers)
