@@ -77,7 +77,7 @@ def as_followed(design: Design, scenario: Scenario) -> Scenario:
     """The scenario to simulate and to judge by: itself, unless its effect changes with time."""
     if not scenario.changes_with_time or isinstance(scenario, FollowedScenario):
         return scenario
-    followed = FollowedScenario.model_construct(**(dict(scenario) | _plan(design, scenario)))
+    followed = FollowedScenario.model_construct(None, **dict(scenario), **_plan(design, scenario))
     followed._path = scenario._path
     return followed
 
