@@ -4,9 +4,9 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/.installed
-	$(BIN)/trialsim simulate designs/study-1/default-prior.yaml \
+	$(BIN)/trialsim simulate designs/study-1/confirmatory.yaml \
 	  --scenario scenarios/study-1/I-1.yaml --scenario scenarios/study-1/I-8.yaml \
-	  --trials 1000 --seed 1 --out runs/demo
+	  --trials 500 --seed 1 --out runs/demo
 
 test: .venv/.installed-dev
 	$(BIN)/pytest

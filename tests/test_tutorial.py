@@ -32,16 +32,24 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
         assert outcome.code == 0, outcome.out + outcome.err
         done.append(name)
 
-    assert done == ["init", "simulate", "calibrate", "simulate", "compare", "report", "report"]
+    first, second = (
+        ["simulate", "simulate", "compare", "report", "report"],
+        ["calibrate", "simulate", "report"],
+    )
+    assert done == ["init", *first, *second]
     assert (tmp_path / "runs/final/compare/power.png").is_file()
     assert (tmp_path / "runs/final/compare/subspace.png").is_file()
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     word = "\n".join(paragraph.text for paragraph in docx.Document("report.docx").paragraphs)
     for text in (page, word):
-        assert "The design study-1-default-prior-tuned has" in text
-        assert "Confirmation on fresh trials" in text
+        assert "The design study-1-confirmatory has" in text
+        assert "known by proof" in text
         assert "Missing:" not in text
         assert str(tmp_path) not in text
         simpler, prior = text.split("Sensitivity to the prior")[-2:]
-        assert "study-1-all-comers minus the main design" in simpler
-        assert "study-1-published-prior minus the main design" in prior
+        assert "study-1-group-sequential minus the main design" in simpler
+        assert "study-1-closed-test minus the main design" in simpler
+        assert "study-1-wider-prior minus the main design" in prior
+    calibrated = (tmp_path / "posterior.html").read_text(encoding="utf-8")
+    assert "The design study-1-posterior-rule-tuned has" in calibrated
+    assert "Confirmation on fresh trials" in calibrated
