@@ -23,7 +23,10 @@ def is_null(scenario):
 
 @pytest.mark.parametrize(
     "folder",
-    [*(kind + study for study in (*STUDIES, "ordinal") for kind in ("", "nulls/")), "stress"],
+    [
+        *(kind + study for study in (*STUDIES, "ordinal") for kind in ("", "nulls/")),
+        *("stress", "dawn", "defuse-3", "gsbdesign"),
+    ],
 )
 def test_shipped_designs_fit_their_scenarios(folder):
     designs = load_designs(ROOT / "designs" / Path(folder).name.replace("stress", "study-1"))
@@ -33,7 +36,7 @@ def test_shipped_designs_fit_their_scenarios(folder):
             check_pair(design, scenario)
     for scenario in scenarios:
         effect = scenario.effect_at(scenario.draw_markers(np.random.default_rng(1), 1000))
-        assert (designs[0].outcome.sign * effect <= 0).all() == is_null(scenario)
+        assert (designs[0].outcome.as_drawn.sign * effect <= 0).all() == is_null(scenario)
 
 
 def test_shipped_files_that_share_a_name_are_the_same_to_the_byte():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from tests.trial.specs import ALL_COMERS, design, scenario
 from trialsim.spec import load_design, load_scenario
@@ -16,14 +16,28 @@ ROOT = Path(__file__).parents[2]
 RISK = {"type": "binary", "better": "lower", "scale": "risk_difference"}
 
 
-@pytest.mark.parametrize(
-    ("name", "published"), [("difference-40", 0.411), ("difference-60", 0.761)]
-)
-def test_the_shipped_example_gives_gsbdesigns_table(name, published):
-    two_criteria = load_design(ROOT / "designs/gsbdesign/two-criteria.yaml")
-    truth, trials = load_scenario(ROOT / f"scenarios/gsbdesign/{name}.yaml"), 500
-    success = run_batch(two_criteria, truth, 1, 0, trials)["trials"]["success"]
-    assert abs(success.mean() - published) < 3.5 * np.sqrt(published * (1 - published) / trials)
+def test_the_shipped_example_decides_by_bounds_that_give_gsbdesigns_table():
+    errors = 88 * np.sqrt([2 / 20, 2 / 40])
+    upper, lower = np.maximum(norm.ppf(0.975) * errors, 50), 40 - norm.ppf(0.9) * errors[0]
+    covariance = np.minimum(errors**2, [[errors[0] ** 2], [errors[1] ** 2]])
+    for difference, published in {0: 0.028, 40: 0.411, 50: 0.593, 60: 0.761, 70: 0.883}.items():
+        law = multivariate_normal([difference] * 2, covariance)
+        later = law.cdf([upper[0], 1e4], lower_limit=[lower, upper[1]])
+        first = norm.sf(upper[0], difference, errors[0])
+        assert first + later == pytest.approx(published, abs=6e-4)
+
+    simulator = Simulator(
+        load_design(ROOT / "designs/gsbdesign/two-criteria.yaml"),
+        load_scenario(ROOT / "scenarios/gsbdesign/difference-40.yaml"),
+    )
+    looks = [look for index in range(150) for look in simulator.run(1, index).looks]
+    for look in looks:
+        outcome, treated, reason = look.data.outcome, look.data.treated, look.decision.reason
+        difference = outcome[treated].mean() - outcome[~treated].mean()
+        assert treated.sum() == 20 * (look.index + 1)
+        assert (reason == "efficacy") == (difference > upper[look.index])
+        assert (reason == "futility") == (look.index == 0 and difference < lower)
+    assert len({look.decision.reason for look in looks}) == 4
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def dated_test_faults(schedule: Sequence[Look], accrual: Accrual | None) -> Faul
     """For a design that has a test and enriches."""
     cause = (
         "with enrichment, a date lets the interim results decide how many patients are tested, "
-        "and efficacy.test would not hold its alpha; end by a count alone, or give "
+        "and efficacy.test might not hold its alpha; end by a count alone, or give "
         "efficacy.probability and calibrate it"
     )
     if accrual and accrual.until:

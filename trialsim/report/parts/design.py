@@ -137,6 +137,8 @@ def _conduct(design: Design) -> Iterator[str]:
                 "Enrolment pauses once enough patients are in for the next look, and resumes "
                 "after that look."
             )
+        elif all(look.enrolled for look in design.schedule[:-1]):
+            yield "Enrolment does not pause for an interim look."
         else:
             yield "Enrolment goes on while an interim look waits for its outcomes."
 

@@ -1,0 +1,6 @@
+format_version: 2
+name: bands-three-strong
+description: Effects by band of 0.5, 0.4, 0.3, 0, 0, 0.
+population:
+  X: {distribution: uniform, low: 0, high: 6}
+effect: (0.5 - 0.1 * (X // 1)) * (X < 3)
