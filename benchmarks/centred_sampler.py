@@ -5,10 +5,9 @@ python -m benchmarks.centred_sampler [--iterations 10000] [--data-sets 1500]
 
 import argparse
 
-import benchmarks.common  # noqa: F401  # isort: split
-
 import numpy as np
 
+import benchmarks.common  # noqa: F401  # isort: split
 from tests.model.centred_checks import CASES, against_enumeration, calibration_p_values
 
 
@@ -20,7 +19,9 @@ def main() -> None:
     for case in CASES:
         errors = against_enumeration(case, options.iterations, 40 * options.iterations)
         largest, spread = np.abs(errors).max(), np.sqrt(np.mean(errors**2))
-        print(f"{case}: {len(errors)} errors, largest {largest:.1f} se, rms {spread:.2f}", flush=True)
+        print(
+            f"{case}: {len(errors)} errors, largest {largest:.1f} se, rms {spread:.2f}", flush=True
+        )
     for family in ("continuous", "binary", "survival"):
         found = calibration_p_values(family, options.data_sets, 12)
         print(f"{family}: p-values of uniform ranks {np.round(found, 3)}", flush=True)

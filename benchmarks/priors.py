@@ -31,8 +31,19 @@ PRIORS = {
     "centred": {"preset": "centred"},
     "centred with pairs": {"preset": "centred", "pairs": True},
 }
+# Beside the pair term, these give a constant effect a chance of 0.5 and 0.35; the chosen one, 0.4.
 CONSTANTS = {
-    "as chosen": {},
+    "constant effect 0.5": {"constant_chance": 0.625},
+    "constant effect 0.35": {"constant_chance": 0.4375},
+}
+# Written once the constants were fixed: each is a control and an effect.
+CONFIRMATION = {
+    "rare-subgroup": ("0.4 * Z_1", "0.7 * Z_4 - 0.05"),
+    "two-subgroups": ("Z_5 - X_1", "0.3 * Z_1 + 0.3 * Z_3 - 0.2"),
+    "hinge": ("2 * (X_1 - 0.3) ** 2", "1.6 * max(0.45 - X_1, 0) - 0.05"),
+    "bump": ("0.5 * Z_3", "0.9 * exp(-((X_1 - 0.4) / 0.2) ** 2) - 0.3"),
+    "pair-off-median": ("0.3 * Z_2", "0.7 * Z_3 * (X_1 < 0.35) - 0.05"),
+    "uniform-prognostic": ("4 * X_1 ** 3 + 1.5 * Z_2", "0.22"),
 }
 
 # Effects on the bench are in sds of the noise. These give other outcomes about as much information.
@@ -100,7 +111,22 @@ def other_outcome(family: str) -> Iterator[Entry]:
 
 def constants() -> Iterator[Entry]:
     for name, changes in CONSTANTS.items():
-        yield Entry(name, bench_design("centred with pairs"), bench(), changes)
+        yield Entry(
+            name,
+            bench_design("centred with pairs"),
+            [s for s in bench() if "null" not in s.name],
+            changes,
+        )
+
+
+def confirmation() -> Iterator[Entry]:
+    flat = bench()[0]
+    scenarios = [flat] + [
+        with_values(flat, {"name": name, "control": control, "effect": effect})
+        for name, (control, effect) in CONFIRMATION.items()
+    ]
+    for name in PRIORS:
+        yield Entry(name, bench_design(name), scenarios, seed=2)
 
 
 def defuse() -> Iterator[Entry]:
@@ -131,8 +157,12 @@ PARTS = {
     "binary": lambda: other_outcome("binary"),
     "survival": lambda: other_outcome("survival"),
     "constants": constants,
+    "confirmation": confirmation,
     "defuse": defuse,
 }
+
+
+_flat_rows: dict = {}  # parts that share a design share its threshold
 
 
 def score(entry: Entry, trial: Trial) -> float:
@@ -150,6 +180,11 @@ def measure(entry: Entry, trials: int, null_trials: int) -> Iterator[dict]:
     prior.model_space.cache_clear()
     threshold = np.inf
     for scenario in entry.scenarios:
+        known = _flat_rows.get(key := (entry.design, entry.scenarios[0], entry.name, null_trials))
+        if known and scenario is entry.scenarios[0]:
+            threshold = ndtri(known["threshold"])
+            yield known
+            continue
         is_flat, is_null = scenario is entry.scenarios[0], "null" in scenario.name
         simulator = Simulator(entry.design, scenario)
         scorer, scores, accuracies = Scorer(simulator), [], []
@@ -161,7 +196,7 @@ def measure(entry: Entry, trials: int, null_trials: int) -> Iterator[dict]:
                 accuracies.append(scorer.trial_row(trial, fresh, scorer.blank_look)["accuracy"])
         if is_flat:
             threshold = np.quantile(scores, 1 - ERROR, method="higher")
-        yield {
+        row = {
             "prior": entry.name,
             "scenario": scenario.name,
             "trials": len(scores),
@@ -169,6 +204,7 @@ def measure(entry: Entry, trials: int, null_trials: int) -> Iterator[dict]:
             "success": np.mean(np.array(scores) > threshold),
             "accuracy": np.mean(accuracies) if accuracies else np.nan,
         }
+        yield _flat_rows.setdefault(key, row) if is_flat else row
 
 
 def main() -> None:

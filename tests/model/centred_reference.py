@@ -126,9 +126,7 @@ def terms(model, observed, new, outcome_sd, residual_sd):
         if marker.predictive:
             flat = constants.directed_constant_chance if marker.direction else 0.5
             choices = shapes(model, observed, everyone, index, constants.shapes, marker.direction)
-            effects.append(
-                term(1 - (flat / (1 - paired)) ** (1 / len(model.predictive)), choices, sizes)
-            )
+            effects.append(term(1 - flat ** (1 / len(model.predictive)), choices, sizes))
     if paired:
         effects.append(term(paired, cells(model, observed, everyone), sizes))
     return mains, effects

@@ -112,7 +112,9 @@ def test_degenerate_data_give_finite_draws(family, fault):
     treated, outcome = treated | (fault == "one arm"), outcome * (fault != "flat")
     markers = markers[:, :0] if fault == "no markers" else markers * (fault != "constant")
     model = centred(family, LEVELS[: markers.shape[1]], directions={0: 1})
-    seen = Observations(markers[rows], treated[rows], outcome[rows], event if event is None else event[rows])
+    seen = Observations(
+        markers[rows], treated[rows], outcome[rows], event if event is None else event[rows]
+    )
     fit = sample_posterior(model, seen, Chains(iter=60), 1)
     assert np.isfinite(fit.effect(markers)).all()
     assert 0 <= fit.average_benefit(1, markers, np.ones(40)).prob_above(0) <= 1
@@ -127,7 +129,9 @@ def test_under_separation_the_effect_is_the_priors_tail():
     on, off = centre + mu + phi / 2, centre + mu - phi / 2
     height = 15 * on - 30 * np.logaddexp(0, on) - 30 * np.logaddexp(0, off)
     weights = np.exp(height - (mu**2 + phi**2) / (2 * sd**2))
-    fits = [run(centred("binary", []), none, treated, outcome, None, s, iter=2000) for s in range(16)]
+    fits = [
+        run(centred("binary", []), none, treated, outcome, None, s, iter=2000) for s in range(16)
+    ]
     truth = [np.average(phi**power, weights=weights) for power in (1, 2)]
     assert_agrees([[fit.treatment.mean(), (fit.treatment**2).mean()] for fit in fits], truth)
 
@@ -141,7 +145,7 @@ def test_what_the_centred_prior_implies_is_what_a_chain_gives_when_data_say_noth
         spread = fit.mean_effect(markers).std() / outcome.std(ddof=1)
         drawn.append([1 - fit.effect_varies.mean(), *fit.inclusion()[3:], spread])
     assert_agrees(drawn, [found.constant, *found.interactions.values(), found.effect_sd])
-    assert implied(centred(levels=[2] * 30)).constant == pytest.approx(0.5)
+    assert implied(centred(levels=[2] * 30, pairs=False)).constant == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(("predictive", "rate"), [(None, 1.0), ([1, 2], 0.3), ([], 2.0)])

@@ -54,7 +54,9 @@ def test_only_a_first_version_with_markers_and_no_preset_warns_and_only_once():
 
 def test_naming_the_prior_that_a_design_had_changes_nothing():
     named = with_prior(1, preset="anchored")
-    assert fingerprint(named) == fingerprint(design()) != fingerprint(with_prior(1, preset="centred"))
+    assert (
+        fingerprint(named) == fingerprint(design()) != fingerprint(with_prior(1, preset="centred"))
+    )
     assert changes(design(), named) == {}
 
 

@@ -54,9 +54,11 @@ class Nonlinear(Regression):
         return draws.coefficients.mean(axis=0), work.gram, tally
 
     def sample(self, rng: np.random.Generator, lengths: Lengths) -> tuple[Draws, np.ndarray]:
-        point, acceptance = expansion_point(self.patients, partial(self._pilot, rng), _PILOT_DRAWS)
         chains, warmup, kept, thin = lengths
-        self._work = self._approximate(point, chains * (warmup + kept * thin))
+        iterations = chains * (warmup + kept * thin)
+        length = min(max(iterations // 100, _PILOT_DRAWS), 10 * _PILOT_DRAWS)
+        point, acceptance = expansion_point(self.patients, partial(self._pilot, rng), length)
+        self._work = self._approximate(point, iterations)
         small_moves = 0 if acceptance > GOOD_ACCEPTANCE else _MOVES_IF_POOR
         return self._run(rng, self._work, lengths, small_moves, True)
 

@@ -31,7 +31,7 @@ class ShapeChances(NamedTuple):
 
 @dataclass(frozen=True)
 class Constants:
-    """Sizes are root mean squares over the patients. benchmarks/centred_bench.py varies these."""
+    """Sizes are root mean squares over the patients. benchmarks/priors.py varies these."""
 
     wide_size: float = 2.0  # of mu and phi, in the outcome's sds
     main_size: float = 0.5  # likewise
@@ -39,7 +39,7 @@ class Constants:
     large_size: float = 1.2  # likewise, but at least a main term's size
     large_chance: float = 0.15
     main_chance: float = 0.5
-    constant_chance: float = 0.5  # that the effect is the same for everyone
+    constant_chance: float = 0.5  # that no marker has an interaction of its own
     directed_constant_chance: float = 0.25  # the same, when every marker has a stated direction
     pair_chance: float = 0.2
     main_shapes: ShapeChances = ShapeChances(0.3, 0.1, 0.1, 0.5)  # noqa: RUF009
@@ -70,7 +70,7 @@ def interaction_chances(model: Model) -> dict[int, float]:
     for marker in model.predictive:
         directed = model.markers[marker].direction
         constant = CONSTANTS.directed_constant_chance if directed else CONSTANTS.constant_chance
-        chances[marker] = 1 - (constant / (1 - pair_chance(model))) ** (1 / len(model.predictive))
+        chances[marker] = 1 - constant ** (1 / len(model.predictive))
     return chances
 
 

@@ -32,16 +32,24 @@ _SMALL_MOVE_CHANCE = 0.25
 
 
 @pasted
-def _sweep(rng: Generator, work: Work, chain: Chain) -> None:
-    """Every move in turn, forwards or backwards by a coin's toss, which makes it reversible."""
-    count, forwards = chain.options.size, rng.random() < 0.5
-    for turn in range(1, count + 2):
-        term = turn if forwards else count + 2 - turn
-        if term == count + 1:
-            draw_coefficients(rng, work, chain, 1.0)
-        elif term == count:
-            swap_terms(rng, work, chain, 1.0)
-        elif term != work.menu.treatment:
+def _sweep(rng: Generator, work: Work, chain: Chain, whole: bool) -> None:
+    """Every move in turn, forwards or backwards by a coin's toss, which makes it reversible.
+
+    Unless `whole`, it spares the continuous main terms: their ends are where few patients are,
+    and so where the approximation is at its worst.
+    """
+    menu, count, forwards = work.menu, chain.options.size, rng.random() < 0.5
+    for turn in range(count + 2):
+        term = turn if forwards else count + 1 - turn
+        if term >= count:
+            if whole and term == count:
+                swap_terms(rng, work, chain, 1.0)
+            elif whole:
+                draw_coefficients(rng, work, chain, 1.0)
+        elif term == 0 or term == menu.treatment:
+            if not whole:
+                update_term(rng, work, chain, term, 1.0)
+        elif whole or term > menu.treatment or menu.candidates[term] == 0:
             update_term(rng, work, chain, term, 1.0)
 
 
@@ -110,7 +118,7 @@ def run_glm_chains(
     """Fill `draws`, chain after chain; unless `exact`, from the approximation alone.
 
     `lengths` are the chains, warm-up, kept draws and thinning. Each sweep is followed by
-    `small_moves` or one more, of one term or along one line, which a poor approximation needs.
+    `small_moves` or one more, which a poor approximation needs; the first warm-up may raise that.
     """
     work, chain, held = by_reference(work), by_reference(chain), by_reference(held)
     draws, patients = by_reference(draws), by_reference(patients)
@@ -122,12 +130,15 @@ def run_glm_chains(
         # The excess is large at a wild start, which would hold an exact chain there.
         for iteration in range(-warmup - _SETTLING_SWEEPS, kept * thin):
             corrected = exact and iteration >= -warmup
+            if corrected and iteration == 0 and index == 0 and warmup > 0:
+                acceptance = chain.tally[EXACT, 1] / chain.tally[EXACT, 0]
+                small_moves = max(small_moves, int(10 * (0.8 - acceptance)))
             moves = 1 + small_moves + (rng.random() < _SMALL_MOVE_CHANCE) if corrected else 1
             for move in range(moves):
-                rise = 0.0
-                if move == 0:
-                    _sweep(rng, work, chain)
-                elif rng.random() < 0.5:
+                rise, kind = 0.0, rng.random()
+                if move == 0 or kind < 0.3:
+                    _sweep(rng, work, chain, move == 0)
+                elif kind < 0.6:
                     update_term(rng, work, chain, pick(rng, chain.options.size), 1.0)
                 else:
                     rise = _walk(rng, work, chain)
