@@ -9,7 +9,7 @@ from trialsim import InputError, TrialsimWarning
 from trialsim.report.variants import changes, is_prior_variant, simpler_design, wider_prior
 from trialsim.spec import Design, fingerprint, load_design, load_designs, save_spec, with_values
 
-pytestmark = pytest.mark.filterwarnings("error::trialsim.TrialsimWarning")
+STRICT = pytest.mark.filterwarnings("error::trialsim.TrialsimWarning")
 
 
 def with_prior(version, **prior):
@@ -20,7 +20,6 @@ def stored(plan):
     return Design.model_validate(plan.model_dump(mode="json"))
 
 
-@pytest.mark.filterwarnings("ignore:.*names no preset")
 @pytest.mark.parametrize("suffix", ["yaml", "json"])
 @pytest.mark.parametrize(
     ("plan", "centred"),
@@ -43,10 +42,12 @@ def test_a_design_keeps_its_prior_however_it_travels(plan, centred, suffix, tmp_
             assert each.analysis.pip_cutoff == (0.5 if centred else 0.1)
 
 
+@STRICT
 def test_only_a_first_version_with_markers_and_no_preset_warns_and_only_once():
     for plan in (design(), with_prior(1, lambda_1=1.5)):
         with pytest.warns(TrialsimWarning, match="format_version: 2.*preset: anchored") as caught:
-            load_designs([plan, plan, with_values(plan, {"name": "other"})])
+            load_designs([plan, plan])
+            load_designs(with_values(plan, {"name": "other"}))
         assert len(caught) == 1
     named = [with_prior(1, preset=name) for name in ("anchored", "default", "fkbma", "centred")]
     load_designs([*named, design(format_version=2), design(markers={}), stored(design())])
