@@ -157,8 +157,10 @@ def _priors(design: Design, model: Model) -> Iterator[tuple[str, str]]:
 def _centred_priors(design: Design, model: Model) -> Iterator[tuple[str, str]]:
     constants, scale = centred.CONSTANTS, model.prior.interaction_scale
 
-    def chance(value: float) -> str:
-        return "Always in" if value == 1 else f"In with chance {rounded(value, 2)}"
+    def chance(*values: float) -> str:
+        # Only a stated direction gives a marker a higher chance than another.
+        shown = " or, with a stated direction, ".join(rounded(v, 2) for v in sorted(set(values)))
+        return f"In with chance {shown}" if model.bma else "Always in"
 
     def shapes(chances: centred.ShapeChances) -> str:
         return ", ".join(f"{name} {exact(value)}" for name, value in chances._asdict().items())
@@ -168,12 +170,10 @@ def _centred_priors(design: Design, model: Model) -> Iterator[tuple[str, str]]:
         f"Normal with standard deviation {exact(constants.wide_size)} s",
     )
     if model.markers:
-        main = chance(constants.main_chance if model.bma else 1)
+        main = chance(constants.main_chance)
         yield "Each main term", f"{main}; size {exact(constants.main_size)} s"
     if model.predictive:
-        chances = " or ".join(
-            dict.fromkeys(map(chance, centred.interaction_chances(model).values()))
-        )
+        chances = chance(*centred.interaction_chances(model).values())
         yield (
             "Each interaction",
             f"{chances}; size {exact(scale * constants.usual_size)} r or, with chance "
