@@ -44,7 +44,7 @@ def order_of_entry(
     when = _moments(column)
     if (blank := np.isnan(when)).any():
         raise column.error("is blank, and every patient's place in the order is needed", blank)
-    order = np.lexsort((np.array(ids), [len(each) for each in ids], when))
+    order = np.lexsort((np.array(ids), np.char.str_len(ids), when))
     _check_randomised(column, table.coded.treated[order])
     return np.argsort(order)
 

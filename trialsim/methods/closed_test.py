@@ -62,7 +62,7 @@ class Populations(Region):
         self.markers = tuple(map(design.markers.names.index, self._named.markers_of(names)))
 
     def contains(self, markers: np.ndarray) -> np.ndarray:
-        return self._named.members(markers, self.names).any(axis=0)
+        return np.logical_or.reduce(self._named.members(markers, self.names))
 
     def probability(self, markers: np.ndarray) -> np.ndarray:
         return np.full(len(markers), math.nan)
@@ -326,5 +326,5 @@ def _estimand_weights(
     weights = np.zeros(len(inside))
     for at, weight, stage in stages:
         rows = inside & (counted == at)
-        weights[rows] = weight / stage.error / max(np.count_nonzero(rows), 1)
+        weights[rows] = weight / stage.error / max(int(rows.sum()), 1)
     return weights

@@ -38,7 +38,7 @@ class Clause:
         for index, ranges in self.ranges.items():
             values = x[:, index]
             within = [(low <= values) & self.below(values, high) for low, high in ranges]
-            result &= reduce(np.logical_or, within, False)
+            result &= reduce(np.logical_or, within, np.zeros_like(result))
         return result
 
 

@@ -47,7 +47,7 @@ class Decision:
 
     @property
     def selected(self) -> tuple[str, ...]:
-        settled = self.tested and self.tested.selected
+        settled = self.tested.selected if self.tested else None
         return self.evidence.selected if settled is None else settled
 
     @property
@@ -117,7 +117,7 @@ class Decider:
         informed = bool(total) and data.informative
         if self._needs_both_outcomes:
             # With no events, or nothing else, a linear model would be sure of no difference.
-            informed = 0 < data.events < np.count_nonzero(data.known)
+            informed = 0 < data.events < int(data.known.sum())
         least = 0.0 if claim else rules.min_prevalence + ROUNDING
         too_small = region is not None and not prevalence > least
         delta, prob_efficacy, prob_futility = None, nan, nan

@@ -48,7 +48,7 @@ def information_shares(
     places = max((last.patients or design.max_patients) - len(inside), 0)
     if data.event is None:
         counted, to_come, newcomer = data.known, 1.0 * ~data.known, np.ones(2)
-        events_in_each = data.events / np.count_nonzero(data.known)
+        events_in_each = data.events / int(data.known.sum())
     else:
         counted, events_in_each = data.known & data.event, 1.0
         to_come, newcomer = _event_chances(data, counted, inside, design.outcome.follow_up)
