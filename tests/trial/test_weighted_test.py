@@ -169,8 +169,13 @@ def test_z_is_standard_normal_under_a_null_however_bad_the_learner(calendar):
         ({"test": "fresh"}, {"enrichment": "nested"}, "efficacy.test: fresh tests"),
         (
             {},
-            CALENDARS["survival"][0] | {"looks": [{"time": 6}, {"time": 12}]},
+            CALENDARS["survival"][0] | {"looks": [{"time": 6}, {"time": 12}]} | ALL_COMERS,
             "the last look must be by events",
+        ),
+        (
+            {},
+            {"accrual": {"rate": 20, "max_patients": 400}, "looks": [100, {"time": 12}]},
+            "looks.1.time: with enrichment, a date",
         ),
     ],
 )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Clause:
     levels: dict[int, tuple[int, ...]]
     ranges: dict[int, Ranges]
 
-    below = staticmethod(np.less_equal)  # how a value is compared with an upper limit
+    below: ClassVar[np.ufunc] = np.less_equal  # how a value is compared with an upper limit
 
     def holds(self, x: np.ndarray) -> np.ndarray:
         result = np.ones(len(x), dtype=bool)

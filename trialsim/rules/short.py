@@ -14,7 +14,7 @@ from trialsim.rules.clauses import Clause, Ranges, RuleMarker, admitted, levels_
 class CutClause(Clause):
     """A range holds its lower limit and not its upper one, so a cut leaves nobody on both sides."""
 
-    below = staticmethod(np.less)
+    below = np.less
 
 
 @dataclass(frozen=True)

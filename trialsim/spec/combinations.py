@@ -36,6 +36,8 @@ def dated_test_faults(schedule: Sequence[Look], accrual: Accrual | None) -> Faul
         yield ("accrual", "until"), cause
     if schedule[-1].wait_for:
         yield ("looks", len(schedule) - 1, "wait_for"), cause
+    elif schedule[-1].time:
+        yield ("looks", len(schedule) - 1, "time"), cause
 
 
 def predictive_faults(
