@@ -91,7 +91,25 @@ def test_only_powers_of_designs_with_other_type_i_errors_are_flagged(study):
     flagged = comparison.differences.query("design == 'lax' and flag != ''")
     assert set(flagged["scenario"]) == {"slope"}
     assert set(flagged["metric"]) == {"success", "generalized_power"}
-    assert "! Do not compare its power" in str(comparison)
+    assert "! Do not compare its power" in comparison.details
+    assert "! Do not compare the power of B " in str(comparison)
+
+
+def test_one_screen_is_printed_and_the_rest_is_saved(study, tmp_path, no_figures):
+    comparison = compare(study, reference=TUNED, out=tmp_path)
+    lines = str(comparison).splitlines()
+    assert lines[0] == "Worst one-sided type I error"
+    assert len(lines) <= 30 and max(map(len, lines)) <= 80
+    error = study.trials(TUNED, "flat")["success_ignoring_futility"].mean()
+    assert lines[3].split()[:3] == ["A", TUNED, f"{error:.3f}"] and "0.4 (tuned)" in lines[3]
+    own, other = (study.trials(name, "slope")["success"].mean() for name in (TUNED, "all-comers"))
+    cells = next(line for line in lines if line.startswith("slope")).split()
+    assert [float(cells[1]), float(cells[3])] == pytest.approx([own, other - own], abs=5e-4)
+
+    assert (tmp_path / "details.txt").read_text() == comparison.details + "\n"
+    tuned, all_comers, *_ = comparison.details.split("\nDesign ")
+    assert "gen. power" in tuned and "gen. power" not in all_comers
+    assert next(line for line in tuned.splitlines() if "(null)" in line).split()[4] == "-"
 
 
 def test_power_is_flagged_when_the_designs_share_no_null(awkward):

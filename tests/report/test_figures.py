@@ -5,8 +5,12 @@ from matplotlib.text import Text
 
 from tests.study import specs
 from trialsim import compare
+from trialsim.present.panels import label, labels
 from trialsim.report.effect_figures import effect_figures
-from trialsim.report.panels import label, labels
+from trialsim.report.figures import power_figures
+from trialsim.report.marker_figures import subspace_figures
+from trialsim.report.runs import Runs
+from trialsim.report.subject import find_subject
 from trialsim.spec import Outcome
 
 
@@ -56,10 +60,37 @@ def test_of_sixty_markers_the_true_one_is_among_those_shown(run, tmp_path):
     scenario = specs.scenario(population=population, control=0, effect="0.01 * Z57")
     results = run(tmp_path, specs.design(markers={"binary": names}), scenario, trials=2)
     figures = compare(results).figures
-    for name, most in (("selection", 12), ("subspace", 6)):
-        shown = set(drawn_texts(figures[name])) & set(names)
-        assert "Z57" in shown
-        assert len(shown) == most
+    selection, subspace = (
+        set(drawn_texts(figures[name])) & set(names) for name in ("selection", "subspace")
+    )
+    assert "Z57" in selection & subspace
+    assert len(selection) == 12
+    assert len(subspace) <= 6
+
+
+def test_a_marker_that_does_not_matter_has_no_panel(study):
+    (figure,) = subspace_figures(Runs(study), ["wider"])
+    assert [(panel.get_title(), panel.get_xlabel()) for panel in figure.axes] == [("slope", "X")]
+    assert effect_figures(Outcome(), {"flat": specs.scenario(effect=0.3)}) == []
+
+
+@pytest.mark.parametrize("designs", [["enrich-tuned"], ["enrich-tuned", "lax"]])
+def test_nulls_come_first_with_their_target(study, designs):
+    runs = find_subject(study, None, None).runs
+    (figure,) = power_figures(runs, designs)
+    null, other = figure.axes
+    assert [line.get_xdata()[0] for line in null.lines if line.get_linestyle() == "--"] == [0.4]
+    assert null.get_xlim()[1] > 0.4
+    # Only the design with markers has a generalised power.
+    assert [line.get_marker() for line in other.lines].count("D") == 1
+
+
+def test_nulls_share_an_axis(run, tmp_path):
+    designs = [specs.all_comers(), specs.all_comers("tested", efficacy={"test": "stagewise"})]
+    nulls = [specs.scenario("flat", effect=0), specs.scenario("harm", effect=-1)]
+    run(tmp_path, designs, nulls[0], trials=2)
+    (figure,) = power_figures(Runs(run(tmp_path, designs, nulls[1], 9)), ["all-comers", "tested"])
+    assert figure.axes[0].get_xlim() == figure.axes[1].get_xlim()
 
 
 @pytest.mark.parametrize(("kind", "expected"), [("continuous", -1.0), ("survival", 0.3679)])

@@ -10,7 +10,7 @@ from trialsim.cli.options import allow_option
 @click.option("--design", metavar="NAME", help="Needed if the folder has several designs.")
 @click.option("--scenario", metavar="NAME", help="Needed if the folder has several scenarios.")
 @click.option("--trial", metavar="I", type=int, required=True, help="The trial's number, from 0.")
-@click.option("--out", metavar="DIR", help="Write the design and each look's patients here.")
+@click.option("--out", metavar="DIR", help="Write the design, patients and a figure here.")
 @allow_option
 def command(
     folder: str, design: str | None, scenario: str | None, trial: int, out: str | None
@@ -18,7 +18,8 @@ def command(
     """Show one simulated trial, look by look.
 
     DIR is a results folder, finished or not. With --out, the patients are written as the files
-    that `trialsim interim` reads. A trial that fails is shown with its traceback.
+    that `trialsim interim` reads, with a picture of the fitted effect beside the true one. A trial
+    that fails is shown with its traceback.
     """
     import traceback
 

@@ -8,19 +8,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trialsim.errors import InputError
-from trialsim.files import PathLike, read_json, write_csv, write_json
+from trialsim.files import PathLike, atomic_path, read_json, write_csv, write_json
 from trialsim.present.figure_style import save_figure
 from trialsim.present.terminal import align
+from trialsim.present.wording import ABSENT
 from trialsim.report.calibrations import calibrations_in
 from trialsim.report.differences import POWERS, differences, power_flag, success_difference
 from trialsim.report.figures import power_figures, size_figures, stop_figures
 from trialsim.report.marker_figures import selection_figures, subspace_figures
+from trialsim.report.overview import DETAILS, overview
 from trialsim.report.runs import Runs
 from trialsim.study.display import (
     ASSURANCE_NOTE,
     CLAIMS_NOTE,
     claims_table,
-    interval_text,
     rejections_table,
     with_error,
     wrapped,
@@ -32,6 +33,7 @@ INDEX = "comparison.json"
 FORMAT = "trialsim-comparison"
 FORMAT_VERSION = 1
 
+_COLUMNS = {"success": "success", "generalized_power": "gen. power", "sample_size": "sample size"}
 _DRAWINGS = {
     "power": power_figures,
     "sample-size": size_figures,
@@ -116,6 +118,11 @@ class Comparison:
         return f"<Comparison of {len(self._runs.designs)} design(s) with {self.reference!r}>"
 
     def __str__(self) -> str:
+        return overview(self._runs, self.reference, self._differences, self.flags)
+
+    @cached_property
+    def details(self) -> str:
+        """Each design in full: what it controls, its main figures, claims and differences."""
         return "\n\n".join(self._paragraphs())
 
     def _paragraphs(self) -> Iterator[str]:
@@ -128,13 +135,6 @@ class Comparison:
                 yield self._difference_table(design)
             if flag := self.flags.get(design):
                 yield wrapped(f"! Do not compare its power with the reference's: {flag}.")
-        yield "Worst one-sided type I error"
-        rows = [["design", "estimate", "95% interval", "scenario"]]
-        for design, null, _, *numbers in self.type_i_errors.itertuples(index=False):
-            found = Estimate(*numbers)
-            cells = with_error("success", found), interval_text("success", found)
-            rows.append([design, *cells, null or "no null simulated"])
-        yield "\n".join(align(rows))
         yield wrapped(
             "Monte Carlo standard errors are in brackets. Success is the one-sided type I error "
             "under a null, where non-binding futility is ignored, and the power otherwise. "
@@ -152,26 +152,33 @@ class Comparison:
         yield "\n".join(align(claims_table(self._runs.designs[design], rows)))
 
     def _design_table(self, design: str) -> str:
-        rows = [["scenario", "success", "gen. power", "sample size", "trials"]]
+        rows = {}
         for scenario in self._runs.scenarios_of(design):
-            found = self._runs.metrics(design, scenario)
-            cells = _cells(self._runs.success(design, scenario), found, signed=False)
-            rows.append([self._runs.label([design], scenario), *cells])
-        return "\n".join(align(rows))
+            success = self._runs.success(design, scenario)
+            rows[scenario] = self._runs.metrics(design, scenario) | {"success": success}
+        return self._table("scenario", [design], rows)
 
     def _difference_table(self, design: str) -> str:
-        rows = [["minus the reference", "success", "gen. power", "sample size", "trials"]]
+        rows = {}
         for scenario in self._runs.scenarios_of(design, self.reference):
             found = self._differences[design, scenario]
             success = success_difference(self._runs, design, self.reference, scenario, found)
-            label = self._runs.label([design, self.reference], scenario)
-            rows.append([label, *_cells(success, found, signed=True)])
+            rows[scenario] = found | {"success": success}
+        return self._table("minus the reference", [design, self.reference], rows)
+
+    def _table(self, title: str, designs: list[str], found: dict[str, dict[str, Estimate]]) -> str:
+        def applies(scenario: str, metric: str) -> bool:
+            return all(self._runs.is_meaningful(name, scenario, metric) for name in designs)
+
+        metrics = [m for m in _COLUMNS if any(applies(scenario, m) for scenario in found)]
+        rows = [[title, *(_COLUMNS[metric] for metric in metrics), "trials"]]
+        for scenario, own in found.items():
+            cells = (
+                with_error(m, own[m], signed=len(designs) > 1) if applies(scenario, m) else ABSENT
+                for m in metrics
+            )
+            rows.append([self._runs.label(designs, scenario), *cells, f"{own['success'].trials:,}"])
         return "\n".join(align(rows))
-
-
-def _cells(success: Estimate, found: dict[str, Estimate], signed: bool) -> list[str]:
-    others = (with_error(m, found[m], signed) for m in ("generalized_power", "sample_size"))
-    return [with_error("success", success, signed), *others, f"{success.trials:,}"]
 
 
 def compare(
@@ -208,7 +215,7 @@ def _save(comparison: Comparison, folder: Path) -> None:
         for name in ("estimates", "differences", "type_i_errors", "profile")
     }
     figures = {f"{name}.png": figure for name, figure in comparison.figures.items()}
-    names = [*tables, *figures]
+    names = [*tables, DETAILS, *figures]
     earlier = _earlier_files(folder)
     for name in names:
         if name not in earlier and (folder / name).exists():
@@ -223,6 +230,8 @@ def _save(comparison: Comparison, folder: Path) -> None:
     write_json(folder / INDEX, index | {"files": names})
     for name, table in tables.items():
         write_csv(folder / name, table)
+    with atomic_path(folder / DETAILS) as partial:
+        partial.write_bytes(f"{comparison.details}\n".encode())
     for name, figure in figures.items():
         save_figure(figure, folder / name)
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from trialsim.errors import InputError
 from trialsim.present import figure_style
 from trialsim.present.fonts import finished
-from trialsim.report.panels import (
+from trialsim.present.panels import (
     PAGE_HEIGHT,
     ROUND,
     add_legend,
@@ -38,7 +38,8 @@ def effect_figures(outcome: Outcome, scenarios: dict[str, Scenario]) -> list[Fig
     curves = [
         (title, scenario, marker)
         for title, scenario in scenarios.items()
-        for marker in sorted(true_markers(outcome, scenario))[:MOST_CURVES] or [""]
+        for marker in sorted(true_markers(outcome, scenario))[:MOST_CURVES]
+        or [""] * bool(scenario.drawn_parameters)
     ]
     figures = []
     extra = room_for_names(scenarios.values())

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from trialsim.present import figure_style
 from trialsim.present.fonts import finished
 from trialsim.present.look import STOP_NAMES
-from trialsim.report.panels import add_legend, mark_not_run, row_panels
+from trialsim.present.panels import ROUND, add_legend, labels, mark_not_run, row_panels
 from trialsim.report.runs import Runs
 from trialsim.study.intervals import Estimate
 
@@ -25,8 +25,24 @@ _STOP_COLOURS = {
     "screening_limit": (figure_style.BLACK, "white"),
 }
 _SIZE_BINS = 24
+_BAR_ROOM = 0.66  # of a row, for a bar that holds every trial
+_ERROR, _TARGET = "one-sided type I error", "its target"
+_POINTS: dict[str, dict[str, Any]] = {
+    _ERROR: {"color": figure_style.VERMILION, "marker": "s"},
+    _TARGET: {"color": figure_style.BLACK, "linestyle": "--"},
+    "power": {"color": figure_style.BLUE, "marker": "o"},
+    "assurance": {"color": "black", "marker": "^"},
+    "generalised power": {"color": figure_style.GREEN, "marker": "D", "markerfacecolor": "white"},
+}
 
 Pair = tuple[str, str]
+
+
+def _nulls_first(runs: Runs, designs: Sequence[str]) -> list[str]:
+    def someone_benefits(scenario: str) -> bool:
+        return not all(runs.is_null(d, scenario) for d in designs if (d, scenario) in runs.pairs)
+
+    return sorted(runs.scenarios_of_any(designs), key=someone_benefits)
 
 
 def _pair_panels(
@@ -40,7 +56,7 @@ def _pair_panels(
 
     Several designs get a panel for each scenario. One design gets a row for each.
     """
-    scenarios = runs.scenarios_of_any(designs)
+    scenarios = _nulls_first(runs, designs)
     named = [runs.label(designs, scenario) for scenario in scenarios]
     if len(designs) == 1:
         titles, rows = designs, named
@@ -63,52 +79,80 @@ def _share_axis(panel: Axes, panels: int) -> None:
     panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
+def _errors_above_powers(
+    runs: Runs, design: str, draw: Callable[[Axes, int, str, str], None]
+) -> Iterator[tuple[Figure, dict[Axes, list[Pair]]]]:
+    """One design's nulls in a panel of their own, and its other scenarios in another."""
+    nulls = runs.nulls(design)
+    others = [name for name in runs.scenarios_of(design) if name not in nulls]
+    groups = [group for group in (nulls, others) if group]
+    names = [labels([runs.label([design], name) for name in group], 36) for group in groups]
+    row_height = 0.3 if any("\n" in name for group in names for name in group) else 0.22
+    height = row_height * (len(nulls) + len(others)) + 0.55 * len(groups) + 0.1
+    figure, axes = figure_style.new_figure(len(groups), width=5.8, height=height)
+    axes[0, 0].get_gridspec().set_height_ratios([len(group) for group in groups])
+    panels = {}
+    for panel, group, rows in zip(axes.flat, groups, names, strict=True):
+        panel.set_yticks(range(len(group)), rows)
+        panel.set_ylim(len(group) - 0.5, -0.5)
+        panel.tick_params(axis="y", length=0, pad=5)
+        panel.set_xlabel(_ERROR if group is nulls else "probability", fontsize=8)
+        for row, scenario in enumerate(group):
+            draw(panel, row, design, scenario)
+        panels[panel] = [(design, scenario) for scenario in group]
+    yield figure, panels
+
+
 @figure_style.styled
 def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
-    looks: dict[str, dict[str, Any]] = {
-        "power": {"color": figure_style.BLUE, "marker": "o"},
-        "assurance": {"color": "black", "marker": "^"},
-        "generalised power": {
-            "color": figure_style.GREEN,
-            "marker": "D",
-            "markerfacecolor": "white",
-        },
-        "one-sided type I error": {"color": figure_style.VERMILION, "marker": "s"},
-    }
     drawn = set()
 
     def point(panel: Axes, height: float, found: Estimate, name: str) -> None:
         drawn.add(name)
-        panel.plot([found.lower, found.upper], [height] * 2, color=looks[name]["color"], lw=1)
-        panel.plot(found.estimate, height, markersize=3.5, clip_on=False, **looks[name])
+        panel.plot([found.lower, found.upper], [height] * 2, color=_POINTS[name]["color"], lw=1)
+        panel.plot(found.estimate, height, markersize=3.5, clip_on=False, **_POINTS[name])
 
     def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
+        success = runs.success(design, scenario)
         if runs.is_null(design, scenario):
-            point(panel, row, runs.success(design, scenario), "one-sided type I error")
+            if target := runs.target(design):
+                drawn.add(_TARGET)
+                panel.plot([target] * 2, [row - 0.5, row + 0.5], lw=0.8, **_POINTS[_TARGET])
+            point(panel, row, success, _ERROR)
         elif runs.is_assured(design, scenario):
-            point(panel, row, runs.success(design, scenario), "assurance")
-        else:
-            point(panel, row - 0.16, runs.success(design, scenario), "power")
+            point(panel, row, success, "assurance")
+        elif runs.is_meaningful(design, scenario, "generalized_power"):
+            point(panel, row - 0.16, success, "power")
             found = runs.estimate(design, scenario, "generalized_power")
             point(panel, row + 0.16, found, "generalised power")
+        else:
+            point(panel, row, success, "power")
 
+    # On a scale of 0 to 1, type I errors could not be told apart. They share one of their own.
+    errors = [runs.success(name, null).upper for name in designs for null in runs.nulls(name)]
+    highest = 1.08 * max(errors + [runs.target(name) or 0.0 for name in designs])
+    if len(designs) == 1:
+        sheets = _errors_above_powers(runs, designs[0], draw)
+    else:
+        sheets = _pair_panels(runs, designs, "probability", draw, row_height=0.22)
     figures = []
-    for figure, panels in _pair_panels(runs, designs, "probability", draw, row_height=0.22):
+    for figure, panels in sheets:
+        across = 1 if len(designs) == 1 else len(panels)
         for panel, pairs in panels.items():
             panel.grid(axis="x")
             for row in range(0, len(panel.get_yticks()), 2):
                 panel.axhspan(row - 0.5, row + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
             if all(runs.is_null(*pair) for pair in pairs):
-                # On a scale of 0 to 1, type I errors could not be told apart.
-                panel.set_xlim(0, 1.08 * max(runs.success(*pair).upper for pair in pairs))
-                panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                panel.set_xlim(0, highest)
+                panel.xaxis.set_major_locator(MaxNLocator(3 if across > 1 else 6, steps=ROUND))
                 panel.xaxis.set_major_formatter("{x:g}")
             else:
                 panel.set_xlim(0, 1.02)
-                _share_axis(panel, len(panels))
-        names = [name for name in looks if name in drawn]
-        add_legend(figure, [Line2D([], [], markersize=4, lw=1, **looks[n]) for n in names], names)
+                _share_axis(panel, across)
+        names = [name for name in _POINTS if name in drawn]
+        add_legend(figure, [Line2D([], [], markersize=4, lw=1, **_POINTS[n]) for n in names], names)
         figures.append(finished(figure))
+        drawn.clear()
     return figures
 
 
@@ -126,21 +170,34 @@ def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
         used = counts > 0
         # Each bar stands at its own trials' mean, so a spike at a look's size is drawn just there.
         centres = np.bincount(bins, sizes)[used] / counts[used]
-        floor = row + 0.42
-        heights = -0.84 * counts[used] / len(sizes)
-        panel.axhline(floor, color=figure_style.LIGHT_GREY, linewidth=0.6, zorder=0)
+        floor = row + _BAR_ROOM / 2
+        heights = -_BAR_ROOM * counts[used] / len(sizes)
+        panel.axhspan(floor - _BAR_ROOM, floor, color="#F4F4F4", linewidth=0, zorder=0)
         panel.bar(centres, heights, step, bottom=floor, color=figure_style.BLUE, linewidth=0)
-        panel.plot(sizes.mean(), floor - 0.14, "v", color=figure_style.VERMILION, markersize=3.5)
+        panel.plot(sizes.mean(), floor + 0.1, "^", color=figure_style.VERMILION, markersize=3.5)
 
     figures = []
-    for figure, panels in _pair_panels(runs, designs, "patients", draw, row_height=0.22):
+    for figure, panels in _pair_panels(runs, designs, "patients", draw, row_height=0.34):
         for panel in panels:
             panel.set_xlim(0, most + step)
-            panel.xaxis.set_major_locator(MaxNLocator(3 if len(panels) > 1 else 6, integer=True))
-        mean = Line2D([], [], marker="v", color=figure_style.VERMILION, markersize=4, linestyle="")
-        add_legend(figure, [Patch(color=figure_style.BLUE), mean], ["share of trials", "mean"])
+            ticks = MaxNLocator(3 if len(panels) > 1 else 7, integer=True, steps=[1, 2, 2.5, 5, 10])
+            panel.xaxis.set_major_locator(ticks)
+            panel.grid(axis="x")
+            if panel.get_subplotspec().is_last_col() or panel is list(panels)[-1]:  # type: ignore[union-attr]
+                _scale_rows(panel)
+        mean = Line2D([], [], marker="^", color=figure_style.VERMILION, markersize=4, linestyle="")
+        names = ["share of trials, on the scale at the right", "mean"]
+        add_legend(figure, [Patch(color=figure_style.BLUE), mean], names)
         figures.append(finished(figure))
     return figures
+
+
+def _scale_rows(panel: Axes) -> None:
+    rows = range(len(panel.get_yticks()))
+    ends = [row + side * _BAR_ROOM / 2 for row in rows for side in (1, -1)]
+    panel.set_yticks(ends, ["0", "100%"] * len(rows), minor=True)
+    sides = {"left": False, "labelleft": False, "right": True, "labelright": True}
+    panel.tick_params(axis="y", which="minor", labelsize=6, pad=1.5, **sides)
 
 
 def stop_shares(runs: Runs, design: str, scenario: str) -> dict[tuple[int, str], Estimate]:

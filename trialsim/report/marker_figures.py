@@ -1,9 +1,9 @@
 """How often markers are selected, and who ends inside the subspace along each."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from trialsim.present import figure_style
 from trialsim.present.fonts import finished
-from trialsim.report.panels import (
+from trialsim.present.panels import (
     LETTERS_PER_INCH,
     PAGE_HEIGHT,
     ROUND,
@@ -36,6 +36,9 @@ from trialsim.spec.truth import true_markers
 MOST_SELECTED = 12
 MOST_PROFILED = 6
 
+# A profile whose standard deviation along a marker is below this is flat.
+_FLAT = 0.08
+_ACROSS = 3
 _SHADE = "#D9D9D9"
 
 
@@ -114,61 +117,55 @@ def _draw_selection(
             text.set(size=7, color=ink, in_layout=False)
 
 
-def _most_telling(scenario: Scenario, profiles: Sequence[pd.DataFrame]) -> list[str]:
-    """The true markers, then those along which the subspace varies most."""
-    spread = pd.concat([p.groupby("marker")["inside"].std() for p in profiles], axis=1).max(axis=1)
-    ranked = sorted(
-        scenario.marker_names,
-        key=lambda name: (name in scenario.effect_markers, np.nan_to_num(spread[name])),
-        reverse=True,
-    )
-    return [name for name in scenario.marker_names if name in ranked[:MOST_PROFILED]]
+def _telling(runs: Runs, scenario: str, profiles: dict[str, pd.DataFrame]) -> list[str]:
+    """The markers that change the effect, and any others that the subspace follows."""
+    spec = runs.scenarios[scenario]
+    true = {name for d in profiles for name in true_markers(runs.designs[d].outcome, spec)}
+    spreads = [profile.groupby("marker")["inside"].std(ddof=0) for profile in profiles.values()]
+    spread = pd.concat(spreads, axis=1).max(axis=1).fillna(0)
+    telling = [name for name in spec.marker_names if name in true or spread[name] > _FLAT]
+    ranked = sorted(telling, key=lambda name: (name in true, spread[name]), reverse=True)
+    return [name for name in telling if name in ranked[:MOST_PROFILED]]
 
 
 @figure_style.styled
-def subspace_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
+def subspace_figures(runs: Runs, designs: Sequence[str], even_flat: bool = True) -> list[Figure]:
+    """A panel for each marker that matters. If none does, `even_flat` gives one all the same."""
     designs = [name for name in designs if runs.designs[name].seeks_subgroup]
-    scenarios = [s for s in runs.scenarios_of_any(designs) if runs.scenarios[s].marker_names]
+    profiles = {
+        name: {d: runs.profile(d, name) for d in designs if (d, name) in runs.pairs}
+        for name in runs.scenarios_of_any(designs)
+        if runs.scenarios[name].marker_names
+    }
+    shown = [(name, marker) for name in profiles for marker in _telling(runs, name, profiles[name])]
+    if even_flat and not shown:
+        shown = [(name, runs.scenarios[name].marker_names[0]) for name in profiles][:1]
     figures = []
-    extra = room_for_names(runs.scenarios[name] for name in scenarios)
+    each = 1.55 + room_for_names(runs.scenarios[name] for name, _ in shown)
     room = PAGE_HEIGHT - 0.5 - 0.16 * len(designs)
-    for page in pages(scenarios, max(int(room / (1.15 + extra)), 2)):
-        columns = min(max(len(runs.scenarios[name].marker_names) for name in page), MOST_PROFILED)
+    for page in pages(shown, _ACROSS * max(int(room / each), 1)):
+        rows = math.ceil(len(page) / _ACROSS)
+        columns = math.ceil(len(page) / rows)
         width = figure_style.PAGE_WIDTH if columns > 1 else 4.5
-        each = (1.15 if len(page) > 3 else 1.45) + extra
+        height = rows * each + (0.5 if rows == 1 else 0)
         figure, axes = figure_style.new_figure(
-            len(page), columns, width=width, height=each * len(page)
+            rows, columns, width=width, height=height, sharey=True
         )
-        ratios = [1.0] * columns
-        titles = labels([runs.label(designs, name) for name in page], 14, 4)
-        for row, name, title in zip(axes, page, titles, strict=True):
-            scenario = runs.scenarios[name]
-            profiles = {
-                at: runs.profile(design, name)
-                for at, design in enumerate(designs)
-                if (design, name) in runs.pairs
-            }
-            markers = _most_telling(scenario, list(profiles.values()))
-            inches = (width - 1) / columns
-            for panel, marker in zip(row, markers, strict=False):
-                _draw_profile(panel, scenario, marker, profiles, len(designs), inches)
-                panel.set_xlabel(label(marker, int(inches * 13)), fontsize=8, labelpad=1)
-                panel.set_yticks([0, 0.5, 1], ["0", "0.5", "1"] if panel is row[0] else [])
-            for at, marker in enumerate(markers):
-                if not scenario.is_binary(marker):
-                    ratios[at] = 2.0
-            for unused in row[len(markers) :]:
-                unused.set_visible(False)
-            row[0].set_ylabel(title, fontsize=8)
-        axes[0, 0].get_gridspec().set_width_ratios(ratios)
-        heading = "Chance of ending inside the subspace"
-        if any(len(runs.scenarios[name].marker_names) > MOST_PROFILED for name in page):
-            heading += f" (at most {MOST_PROFILED} markers a scenario)"
-        figure.suptitle(heading, fontsize=9)
-        figure.set_figheight(figure.get_figheight() + 0.25)
+        inches = (width - 0.7) / columns
+        names = list(dict.fromkeys(name for name, _ in page))
+        titles = labels([runs.label(designs, name) for name in names], int(inches * 13))
+        for panel, (name, marker) in zip(axes.flat, page, strict=False):
+            series = {designs.index(design): found for design, found in profiles[name].items()}
+            _draw_profile(panel, runs.scenarios[name], marker, series, len(designs), inches)
+            panel.set_title(titles[names.index(name)], fontsize=8)
+            panel.set_xlabel(label(marker, int(inches * 13)), fontsize=8, labelpad=1)
+            panel.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
+        for unused in axes.flat[len(page) :]:
+            unused.set_visible(False)
+        figure.supylabel("chance of ending\ninside the subspace", fontsize=8, ma="center")
         keys = [Line2D([], [], markersize=3.5, **_series(at)) for at in range(len(designs))]
-        names = [*labels(designs, 36), "share who truly benefit"]
-        add_legend(figure, [*keys, Patch(color=_SHADE)], names)
+        legend = [*labels(designs, 36), "share who truly benefit"]
+        add_legend(figure, [*keys, Patch(color=_SHADE)], legend)
         figures.append(finished(figure))
     return figures
 

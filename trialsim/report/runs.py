@@ -15,6 +15,10 @@ from trialsim.study.nulls import nobody_benefits
 from trialsim.study.results import Results, load_results
 from trialsim.tuning.calibrate import Calibration
 
+_OF_MARKERS = ("generalized_power", "correct_markers")
+_OF_SUBSPACES = ("accuracy", "sensitivity", "specificity")
+_OF_TRUE_SUCCESSES = ("generalized_power", "overclaim")
+
 
 class Runs:
     def __init__(self, results: Results | PathLike) -> None:
@@ -41,6 +45,14 @@ class Runs:
         """Which null the design controls, given the calibrations that were adopted."""
         design = self.designs[name]
         return guarantee(design, calibrated(design, self._calibrations))
+
+    def target(self, name: str) -> float | None:
+        """The one-sided type I error that a design's test or calibration holds it to."""
+        design = self.designs[name]
+        if design.efficacy.test:
+            return design.efficacy.alpha
+        calibration = calibrated(design, self._calibrations)
+        return calibration.target if calibration else None
 
     def check_design(self, option: str, name: str) -> None:
         if name not in self.designs:
@@ -89,7 +101,18 @@ class Runs:
     def metrics(self, design: str, scenario: str) -> dict[str, Estimate]:
         return self._metrics.get((design, scenario), {})
 
+    def is_meaningful(self, design: str, scenario: str, metric: str) -> bool:
+        """Every metric is stored for every pair, but some say nothing of a design or a null."""
+        spec = self.designs[design]
+        if metric in (*_OF_MARKERS, *_OF_SUBSPACES) and not spec.markers.predictive_names:
+            return False
+        if metric in _OF_SUBSPACES and not spec.seeks_subgroup:
+            return False
+        return not (metric in _OF_TRUE_SUCCESSES and self.is_null(design, scenario))
+
     def estimate(self, design: str, scenario: str, metric: str) -> Estimate:
+        if not self.is_meaningful(design, scenario, metric):
+            return UNDEFINED
         return self.metrics(design, scenario).get(metric, UNDEFINED)
 
     def success_metric(self, design: str, scenario: str) -> str:

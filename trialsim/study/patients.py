@@ -1,6 +1,7 @@
 """A simulated trial's patients as data files that `interim` reads like a real trial's."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -86,11 +87,11 @@ class PatientFiles:
         looks = {f"look-{look.index + 1}": look for look in self._trial.looks}
         return looks | ({"overrun": self._trial.overrun} if self._trial.overrun else {})
 
-    def write(self, out: Path) -> None:
+    def write(self, out: Path, more: Mapping[str, bytes] | None = None) -> None:
         """Write every file, or none if that would replace a file with other content."""
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: is a file; a replayed trial goes in a folder")
-        files = self._files()
+        files = {**self._files(), **(more or {})}
         for name, content in files.items():
             path = out / name
             if path.exists() and not (path.is_file() and path.read_bytes() == content):

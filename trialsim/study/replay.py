@@ -2,17 +2,18 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from trialsim.checks import check_whole_number
 from trialsim.errors import InputError, warn
 from trialsim.files import PathLike
+from trialsim.methods.base import Region
 from trialsim.methods.permission import source_of, with_allowed_methods
 from trialsim.present.look import (
     criteria_of,
@@ -29,10 +30,15 @@ from trialsim.store.batches import TABLES, Checkpoints, Tables, difference, sele
 from trialsim.store.manifest import Manifest, Pair
 from trialsim.store.parquet import open_table
 from trialsim.study.patients import PatientFiles
+from trialsim.study.regions import in_full
 from trialsim.study.results import Results, matching_pairs
 from trialsim.trial import SimulatedLook, Simulator, Trial, run_batch
 from trialsim.trial.batch import PARAMETER
-from trialsim.trial.rule_region import RuleRegion, rule_markers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE = "effect.png"
 
 _LABEL_WIDTH = 22
 
@@ -47,7 +53,8 @@ class Replay:
         self.trial = trial
         self.reproduced: bool | None = None
         self._tables = run_batch(design, scenario, seed, trial, trial + 1)
-        self._trial = Simulator(design, scenario).run(seed, trial)
+        self._simulator = Simulator(design, scenario)
+        self._trial = self._simulator.run(seed, trial)
         self._files = PatientFiles(design, self._trial)
         self._out: Path | None = None
         self.analysis_seed: int = self._trial.analysis_seed
@@ -66,6 +73,19 @@ class Replay:
         looks["selected"] = [", ".join(decision.evidence.selected) for decision in decisions]
         return looks
 
+    @cached_property
+    def figure(self) -> "Figure | None":
+        """The last look's fitted effect beside the true one; None with no predictive marker."""
+        from trialsim.study.trial_figure import trial_figure  # Matplotlib is slow to load.
+
+        return trial_figure(self._simulator, self.seed, self._trial)
+
+    def _write(self, out: Path) -> None:
+        from trialsim.present.figure_style import figure_bytes
+
+        self._files.write(out, {FIGURE: figure_bytes(self.figure)} if self.figure else {})
+        self._out = out
+
     def patients(self, look: int | None = None) -> pd.DataFrame:
         """Everyone enrolled by a look (from 1; by default the last), as they were seen then."""
         held = {each.index + 1: each for each in self._trial.looks}
@@ -83,7 +103,8 @@ class Replay:
             return story
         commands = "\n".join(f"  {command}" for command in self._files.interim_commands())
         repeat = f" There, these commands repeat each decision:\n{commands}" if commands else ""
-        return f"{story}\n\nThe design and the patients are in {self._out}.{repeat}"
+        picture = f"{FIGURE} shows the fitted effect beside the true one.\n" if self.figure else ""
+        return f"{story}\n\n{picture}The design and the patients are in {self._out}.{repeat}"
 
     def __repr__(self) -> str:
         return f"<Replay of trial {self.trial}: {self.stop_reason}>"
@@ -102,7 +123,8 @@ def replay(
     """Run trial number `trial` (from 0) of a results folder again, finished or not.
 
     `design` and `scenario` are names, which may be left out where the folder has only one. With
-    `out`, the design and each look's patients are written there, ready for `interim`.
+    `out`, the design and each look's patients are written there, ready for `interim`, with a
+    picture of the fitted effect.
 
     >>> trial = trialsim.replay("runs/first", scenario="I-4", trial=3)
     >>> trial.looks
@@ -126,8 +148,7 @@ def replay(
                 f"made with {manifest.made_with()}"
             )
     if out is not None:
-        replayed._files.write(Path(out))
-        replayed._out = Path(out)
+        replayed._write(Path(out))
     return replayed
 
 
@@ -186,10 +207,8 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
     counts = f"{look.data.known.sum():,} analysed, {len(look.rows):,} enrolled"
     events = "" if look.events is None else f", {look.events:,} events"
     yield "Patients", f"{counts}, {look.screened:,} screened{events}"
-    if isinstance(decision.region, RuleRegion):
-        yield "Subspace", " or ".join(decision.region.rule.in_words(rule_markers(design)))
-    elif decision.region and decision.region.lines:
-        yield "Subspace", " or ".join(decision.region.lines)
+    if decision.region:
+        yield from _rule_lines("Subspace", design, [decision.region], look)
     if decision.delta is not None:
         middle, limits = with_limits(decision.delta.mean, *decision.delta.interval())
         yield "Delta", f"{middle} (95% interval {limits})"
@@ -214,6 +233,15 @@ def _look_lines(design: Design, look: SimulatedLook) -> Iterator[tuple[str, str]
         chosen = (name if p is None else f"{name} ({p:.2f})" for name, p in chances.items())
         yield "Selected markers", ", ".join(chosen) or "none"
     yield "Decision", decision_words(decision.reason)
+    if design.seeks_subgroup and decision.reason == "continue":
+        yield from _rule_lines("Eligible next", design, decision.eligibility.regions, look)
+
+
+def _rule_lines(
+    label: str, design: Design, regions: Sequence[Region], look: SimulatedLook
+) -> Iterator[tuple[str, str]]:
+    for at, line in enumerate(in_full(design, regions, look.data.markers)):
+        yield "" if at else label, line
 
 
 def _result_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

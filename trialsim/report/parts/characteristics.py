@@ -1,7 +1,7 @@
 """The main design's operating characteristics."""
 
 from trialsim.present.look import STOP_NAMES
-from trialsim.present.wording import exact, fixed
+from trialsim.present.wording import fixed
 from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
 from trialsim.report.document import Heading, Notice, Table
@@ -11,7 +11,6 @@ from trialsim.report.figures import (
     stop_figures,
     stop_shares,
 )
-from trialsim.report.marker_figures import selection_figures, subspace_figures
 from trialsim.report.parts.common import (
     IN_BRACKETS,
     Blocks,
@@ -20,6 +19,7 @@ from trialsim.report.parts.common import (
     missing_runs,
     pictures,
 )
+from trialsim.report.parts.enrichment import claims_tables, enrichment_part, looks_for_patients
 from trialsim.report.parts.further import follow_up_tables
 from trialsim.report.parts.truths import assurance_table
 from trialsim.report.runs import Runs
@@ -30,7 +30,6 @@ from trialsim.study import intervals
 from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
 from trialsim.study.nulls import null_margin
-from trialsim.trial.scoring import PROFILED_TRIALS
 
 
 def characteristics_part(subject: Subject) -> Blocks:
@@ -44,21 +43,17 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield from _power(runs, design.name)
     yield from assurance_table(runs, design.name)
     caption = "The chance of success in each scenario, with exact 95% intervals."
+    if 0 < len(runs.nulls(design.name)) < len(subject.scenarios):
+        caption += " The nulls have a scale of their own."
     yield from pictures(caption, power_figures(runs, [design.name]))
-    yield Heading("What a success claims", 2)
-    yield _claims(runs, design)
-    if design.analysis.populations:
-        columns = {f"rejected:{name}": name for name in design.populations.names}
-        note = "A trial may reject several, and claims them all."
-        caption = "The chance of rejecting each population's null hypothesis."
-        yield metric_table(runs, design.name, caption, columns, note)
+    if not looks_for_patients(design):
+        yield Heading("What a success claims", 2)
+        yield from claims_tables(runs, design)
     yield Heading("Size and stopping", 2)
     yield from _size(runs, design)
     yield from _stopping(runs, design)
     yield from follow_up_tables(runs, design)
-    if design.subspace is not None or design.markers.predictive_names:
-        yield Heading("Finding the patients who benefit", 2)
-        yield from _finding(runs, design)
+    yield from list(enrichment_part(subject))[1:]
 
 
 def upper_bound(found: Estimate) -> str:
@@ -101,42 +96,30 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
 
 
 def _power(runs: Runs, design: str) -> Blocks:
+    columns = {"false_claim": "False claim"}
+    note = IN_BRACKETS
+    if looks_for_patients(runs.designs[design]):
+        columns = {"generalized_power": "Generalised power"} | columns
+        note += " Generalised power is the chance of success with exactly the right markers."
     rows = []
     for name in runs.scenarios_of(design):
         if not runs.is_null(design, name) and not runs.is_assured(design, name):
             found = runs.metrics(design, name)
             power = found["success"]
             row = [name, f"{power.trials:,}", with_error("success", power)]
-            others = (with_error(m, found[m]) for m in ("generalized_power", "false_claim"))
+            others = (with_error(m, found[m]) for m in columns)
             rows.append([*row, interval_text("success", power), *others])
     if not rows:
         if not runs.assured(design):
             yield Notice("These scenarios are all nulls, so they say nothing about power.")
         return
-    header = ["Scenario", "Trials", "Power", "95% interval", "Generalised power", "False claim"]
-    note = (
-        f"{IN_BRACKETS} Generalised power is the chance of success with exactly the right markers "
-        "selected. A false claim is a success although the true mean benefit in the final subspace "
-        "is not above the efficacy margin."
+    header = ["Scenario", "Trials", "Power", "95% interval", *columns.values()]
+    claimed = "final subspace" if runs.designs[design].seeks_subgroup else "population"
+    note += (
+        f" A false claim is a success although the true mean benefit in the {claimed} is not "
+        "above the efficacy margin."
     )
     yield Table("Power.", header, rows, note)
-
-
-def _claims(runs: Runs, design: Design) -> Table:
-    columns = {"success": "Success"}
-    claimed, margin = "the whole population", 0.0
-    if design.seeks_subgroup:
-        columns |= {"claims_everyone": "Claims everyone", "claims_subgroup": "Claims a subgroup"}
-        claimed, margin = "its final subspace", design.rules(len(design.looks) - 1).subspace_margin
-    columns["overclaim"] = "Overclaim"
-    note = (
-        f"Each is a share of all trials. A success claims {claimed}. It is an overclaim if more "
-        f"than a tenth of those patients have a true benefit that is not above {exact(margin)}."
-    )
-    if design.enrichment.rule != "none":
-        columns["enriched"] = "Enriched"
-        note += " A trial is enriched if its narrowed eligibility turned a candidate away."
-    return metric_table(runs, design.name, "The population that is claimed.", columns, note)
 
 
 def _size(runs: Runs, design: Design) -> Blocks:
@@ -170,27 +153,3 @@ def _stopping(runs: Runs, design: Design) -> Blocks:
     note = f"{IN_BRACKETS} Looks and reasons at which no trial ended are left out."
     yield Table("The chance of ending at each look, for each reason.", header, rows, note, 2)
     yield from pictures("When and why trials end.", stop_figures(runs, [design.name]))
-
-
-def _finding(runs: Runs, design: Design) -> Blocks:
-    columns = {
-        "correct_markers": "Right markers",
-        "accuracy": "Accuracy",
-        "sensitivity": "Sensitivity",
-        "specificity": "Specificity",
-    }
-    note = (
-        "Each trial's final subspace is judged on new patients from the whole population. "
-        "Accuracy is the share whom it places rightly, sensitivity the share inside it of those "
-        "who benefit, and specificity the share outside it of those who do not. A dash means that "
-        "there are no such patients."
-    )
-    yield metric_table(runs, design.name, "The selected markers and the subspace.", columns, note)
-    caption = "How often each marker is selected as changing the treatment effect."
-    yield from pictures(caption, selection_figures(runs, [design.name]))
-    caption = (
-        "The chance that a new patient is inside the final subspace, against each marker, over the "
-        f"first {PROFILED_TRIALS} trials at most. The shading is the true region: its height is "
-        "the share of such patients who benefit."
-    )
-    yield from pictures(caption, subspace_figures(runs, [design.name]))

@@ -1,8 +1,10 @@
 """A few of the simulated trials, look by look."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, TypeVar
+
+from matplotlib.figure import Figure
 
 from trialsim.methods.base import TEST_COLUMNS
 from trialsim.methods.registry import method_for
@@ -16,12 +18,15 @@ from trialsim.present.look import (
 )
 from trialsim.present.wording import ABSENT, fixed, listed, rounded, with_limits
 from trialsim.report.commands import allowing, command, results_folder
-from trialsim.report.document import Code, Heading, Paragraph, Table
-from trialsim.report.parts.common import Blocks, missing_runs, ratio_of
+from trialsim.report.document import Code, Heading, Notice, Paragraph, Table
+from trialsim.report.parts.common import Blocks, missing_runs, pictures, ratio_of
+from trialsim.report.replays import NotReplayable, Replayer
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
 from trialsim.spec import Design, Outcome
 from trialsim.spec.truth import true_markers
+from trialsim.study.regions import draw_sample, gist
+from trialsim.study.trial_figure import trial_figure
 from trialsim.trial.criteria import FurtherCriteria
 
 _LOOK_COLUMNS = (
@@ -38,6 +43,10 @@ _LOOK_COLUMNS = (
 )
 _LOOKS_ACROSS = 4
 _MARKERS_NAMED = 6
+_PATIENTS = 1_000
+
+Facts = dict[str, str]
+T = TypeVar("T")
 
 
 def examples_part(subject: Subject) -> Blocks:
@@ -47,15 +56,35 @@ def examples_part(subject: Subject) -> Blocks:
         return
     design = subject.design
     yield Paragraph(
-        "The examples are chosen by a rule, not by eye. From the first scenario in which the "
-        "effect varies and someone benefits (or else the first in which anyone does) come the "
-        "lowest-numbered trial that succeeds at the first look, the lowest that succeeds later, "
-        "and the lowest that does not succeed. From the null with the highest one-sided type I "
-        "error comes its first trial. A kind that never occurred is left out."
+        "The examples are chosen by a rule, not by eye. Three come from the scenarios in which "
+        "someone benefits, first from those in which the effect varies: a success at a later look "
+        "(after eligibility narrowed, if it ever did), a success at the first look, and a failure. "
+        "The last is a false positive, from the null with the most of them, or if there is none a "
+        "null's failure. Each is the lowest-numbered such trial, with a scenario and a number that "
+        "no earlier example has, where there is one. A kind that never occurred is left out."
     )
     chosen = list(choose_examples(runs, design.name))
+    told = False
     for scenario, trial, kind in chosen:
-        yield from _example(runs, design, scenario, trial, kind)
+        rules: dict[int, Facts] = {}
+        figures = []
+        try:
+            if design.markers.predictive_names:
+                rules, figures = _replayed(runs, design, scenario, trial)
+        except NotReplayable as cause:
+            if not told:
+                yield Notice(
+                    "An example's rules and fitted effect come from running it again. They are "
+                    f"left out: {cause}."
+                )
+            told = True
+        yield from _example(runs, design, scenario, trial, kind, rules)
+        fitted = "estimated" if design.fits_nothing else "fitted"
+        caption = (
+            f"Trial {trial} under {scenario}: the {fitted} effect at its last look and the true "
+            "effect, as means over the patients at each value of the markers that matter."
+        )
+        yield from pictures(caption, figures)
     scenario, trial, _ = chosen[0]
     yield Paragraph("Any trial can be run again, with its patients:")
     options = f"--design={design.name}", f"--scenario={scenario}", "--trial", trial
@@ -64,25 +93,65 @@ def examples_part(subject: Subject) -> Blocks:
 
 def choose_examples(runs: Runs, design: str) -> Iterator[tuple[str, int, str]]:
     """The scenario, number and kind of each example."""
-    others = [name for name in runs.scenarios_of(design) if not runs.is_null(design, name)]
+    columns = ["success", "stop_look", "screen_failures", "false_claim"]
+    trials = {name: runs.columns(design, name, columns) for name in runs.scenarios_of(design)}
+    nulls = sorted(runs.nulls(design), key=lambda name: -trials[name]["success"].mean())
     outcome = runs.designs[design].outcome
-    varying = [name for name in others if true_markers(outcome, runs.scenarios[name])]
-    for scenario in (varying or others)[:1]:
-        trials = runs.columns(design, scenario, ["success", "stop_look"])
-        success, first = trials["success"].astype(bool), trials["stop_look"] == 1
-        kinds = {
-            "a success at the first look": success & first,
-            "a success at a later look": success & ~first,
-            "no success": ~success,
+    others = [name for name in trials if name not in nulls]
+    others.sort(key=lambda name: not true_markers(outcome, runs.scenarios[name]))
+    true, later = "success and not false_claim", "stop_look > 1"
+    # For each example, the kinds that will do, in order of preference.
+    wanted = [
+        [
+            ("a success after eligibility narrowed", others, f"{true} and screen_failures > 0"),
+            ("a success at a later look", others, f"{true} and {later}"),
+        ],
+        [("a success at the first look", others, f"{true} and not {later}")],
+        [("no success, although some patients benefit", others, "not success")],
+        [
+            ("a false positive", nulls, "success"),
+            ("a false positive, since those claimed do not benefit", others, "false_claim"),
+            ("a null, and no success", nulls, "not success"),
+        ],
+    ]
+    used: list[tuple[str, int]] = []
+    for kinds in wanted:
+        for kind, scenarios, condition in kinds:
+            matches = {name: trials[name].query(condition).index for name in scenarios}
+            if names := [name for name in scenarios if len(matches[name])]:
+                # Trials with one number meet the same patients, whatever the scenario.
+                name = _first_new(names, [name for name, _ in used])
+                number = int(_first_new(matches[name], [number for _, number in used]))
+                used.append((name, number))
+                yield name, number, kind
+                break
+
+
+def _first_new(options: Sequence[T], used: Collection[T]) -> T:
+    return next((option for option in options if option not in used), options[0])
+
+
+def _replayed(
+    runs: Runs, design: Design, scenario: str, index: int
+) -> tuple[dict[int, Facts], list[Figure]]:
+    """What only the trial itself can tell: each look's rules, by its number, and the figure."""
+    replayer, seed = Replayer(runs, design.name, scenario), runs.results.seed
+    trial = replayer.trial(index)
+    markers = draw_sample(replayer.simulator, seed, index, _PATIENTS).markers
+    rules: dict[int, Facts] = {}
+    for look in trial.looks if design.seeks_subgroup else ():
+        region = look.decision.region
+        rules[look.index + 1] = {
+            "Eligible before this look": str(gist(design, look.history[-1].regions, markers)),
+            "Subspace": str(gist(design, [region] if region else [], markers)),
         }
-        for kind, matches in kinds.items():
-            if matches.any():
-                yield scenario, int(matches.idxmax()), kind
-    if (null := runs.worst_null(design)) is not None:
-        yield null, 0, "a null"
+    figure = trial_figure(replayer.simulator, seed, trial)
+    return rules, [figure] if figure else []
 
 
-def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -> Blocks:
+def _example(
+    runs: Runs, design: Design, scenario: str, trial: int, kind: str, rules: dict[int, Facts]
+) -> Blocks:
     stored = runs.metrics(design.name, scenario)
     names = [*_LOOK_COLUMNS, *(f"pip:{name}:trt" for name in _selectable(design))]
     names += ["time"] * ("duration" in stored) + ["events"] * ("events" in stored)
@@ -101,15 +170,17 @@ def _example(runs: Runs, design: Design, scenario: str, trial: int, kind: str) -
     if not math.isnan(end["true_delta"]):
         group = "final subspace" if design.seeks_subgroup else "population"
         note += f"In the {group}, the true {_true_effect(design.outcome, end['true_delta'])}."
+    if any("% agreement)" in words for facts in rules.values() for words in facts.values()):
+        note += " Agreement is the share of patients on whom the short and exact rules agree."
     for start in range(0, len(held), _LOOKS_ACROSS):
         shown = held[start : start + _LOOKS_ACROSS]
-        columns = [dict(_facts(design, look)) for look in shown]
+        columns = [rules.get(look["look"], {}) | dict(_facts(design, look)) for look in shown]
         facts = max(columns, key=len)  # The last look has no rule for futility.
         rows = [[fact, *(column.get(fact, ABSENT) for column in columns)] for fact in facts]
         header = ["", *(f"Look {look['look']}" for look in shown)]
         last = start + _LOOKS_ACROSS >= len(held)
         title = f"{caption} Continued." if start else caption
-        yield Table(title, header, rows, note if last else "", len(header))
+        yield Table(title, header, rows, note.strip() if last else "", len(header))
 
 
 def _true_effect(outcome: Outcome, delta: float) -> str:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trialsim.present.figure_style import GREY, PAGE_WIDTH, new_figure, wrap
 from trialsim.present.terminal import printable
-from trialsim.spec import Scenario
+
+if TYPE_CHECKING:
+    from trialsim.spec import Scenario
 
 # Inches that a figure may take of a page, leaving room for its caption.
 PAGE_HEIGHT = 8.0
@@ -105,7 +107,7 @@ def mark_not_run(panel: Axes, row: int) -> None:
     panel.text(0.5, row, "not run", transform=place, ha="center", va="center", size=7, color=GREY)
 
 
-def level_names(scenario: Scenario, marker: str) -> Sequence[str] | None:
+def level_names(scenario: "Scenario", marker: str) -> Sequence[str] | None:
     return ("0", "1") if scenario.is_binary(marker) else scenario.levels(marker)
 
 
@@ -117,7 +119,7 @@ def name_levels(panel: Axes, levels: Sequence[str], inches: float) -> None:
     panel.set_xlim(-0.5, len(levels) - 0.5)
 
 
-def room_for_names(scenarios: Iterable[Scenario]) -> float:
+def room_for_names(scenarios: Iterable["Scenario"]) -> float:
     """The inches that a row of panels needs beyond the usual, for levels and long names."""
     needs = [
         0.45 if scenario.levels(name) else 0.2 * (len(name) > _SHORT_NAME)

@@ -1,0 +1,252 @@
+"""Whether eligibility narrows and to whom, who is claimed, and how well that matches the truth."""
+
+from collections.abc import Mapping
+
+from trialsim.present.wording import ABSENT, counted, exact, fixed, span
+from trialsim.report.common_rules import NEAR, Found, commonest
+from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.marker_figures import selection_figures, subspace_figures
+from trialsim.report.parts.common import IN_BRACKETS, Blocks, metric_table, pictures
+from trialsim.report.replays import NotReplayable, Replayer
+from trialsim.report.runs import Runs
+from trialsim.report.subject import Subject
+from trialsim.spec import Design
+from trialsim.study import intervals
+from trialsim.study.display import with_error
+from trialsim.study.metrics import with_claims
+from trialsim.study.nulls import is_above
+from trialsim.study.regions import LEAST_AGREEMENT, NO_SHORT_RULE, draw_sample, gist
+from trialsim.trial.scoring import PROFILED_TRIALS
+
+MOST_REPLAYS = 200
+MOST_A_SCENARIO = 50
+MOST_SCENARIOS = 10
+
+_RULES_SHOWN = 3
+_PATIENTS = 1_000
+
+Rules = dict[str, list[Found]]  # by scenario
+
+
+def looks_for_patients(design: Design) -> bool:
+    """With no marker that may change the effect, even a subspace is everyone or nobody."""
+    return bool(design.markers.predictive_names)
+
+
+def enrichment_part(subject: Subject) -> Blocks:
+    design, runs = subject.design, subject.runs
+    if runs is None or not looks_for_patients(design):
+        return
+    yield Heading("Enrichment" if _may_narrow(design) else "Who benefits")
+    if _may_narrow(design):
+        yield Heading("How often eligibility narrows", 2)
+        yield _narrowing(runs, design)
+    yield Heading("Who is claimed", 2)
+    yield from claims_tables(runs, design)
+    if design.seeks_subgroup:
+        yield from _rules(runs, design)
+    yield Heading("Finding the patients who benefit", 2)
+    yield from _finding(runs, design)
+
+
+def enrichment_findings(runs: Runs, design: Design) -> list[str]:
+    """Sentences for a summary, on the scenarios in which someone benefits."""
+    names = _with_benefit(runs, design)
+    if not (names and design.seeks_subgroup and looks_for_patients(design)):
+        return []
+
+    def extent(metric: str) -> str:
+        found = [runs.estimate(design.name, name, metric).estimate for name in names]
+        return span(f"{min(found):.0%}", f"{max(found):.0%}")
+
+    narrows = f"eligibility narrows in {extent('enriched')} of trials, and " * _may_narrow(design)
+    worst = max(names, key=lambda name: runs.estimate(design.name, name, "overclaim").estimate)
+    overclaim = runs.estimate(design.name, worst, "overclaim").estimate
+    return [
+        f"Where some patients benefit, {narrows}{extent('claims_subgroup')} of trials succeed "
+        "with a claim for a subgroup.",
+        f"In up to {overclaim:.0%} of trials (under {worst}), over a tenth of the patients who "
+        "are claimed do not benefit."
+        if overclaim
+        else "In none of those trials did over a tenth of the patients claimed lack benefit.",
+    ]
+
+
+def _with_benefit(runs: Runs, design: Design) -> list[str]:
+    return [name for name in runs.scenarios_of(design.name) if not runs.is_null(design.name, name)]
+
+
+def _may_narrow(design: Design) -> bool:
+    interims = range(len(design.schedule) - 1)
+    enriches = design.enrichment.rule != "none" and any(design.rules(at).enrich for at in interims)
+    return design.seeks_subgroup and enriches
+
+
+def _narrowing(runs: Runs, design: Design) -> Table:
+    rows = []
+    for name in runs.scenarios_of(design.name):
+        failures = runs.column(design.name, name, "screen_failures")
+        narrowed = failures[failures > 0]
+        row = [runs.label([design.name], name)]
+        row.append(with_error("enriched", runs.estimate(design.name, name, "enriched")))
+        sd = float(narrowed.std(ddof=1)) if len(narrowed) > 1 else float("nan")
+        mean = intervals.mean(float(narrowed.mean()), sd, len(narrowed)) if len(narrowed) else None
+        rows.append([*row, with_error("screen_failures", mean) if mean else ABSENT])
+    header = ["Scenario", "Eligibility narrows", "Candidates then turned away"]
+    note = (
+        f"{IN_BRACKETS} Eligibility has narrowed if it turns a candidate away, so a trial that "
+        "stops at its first look never narrows. The last column is the mean in those that do."
+    )
+    return Table("The chance that eligibility narrows.", header, rows, note)
+
+
+def claims_tables(runs: Runs, design: Design) -> Blocks:
+    """Whom a success claims, and how often that takes in patients who do not benefit."""
+    columns = {"success": "Success"}
+    rules = design.rules(len(design.looks) - 1)
+    claimed = "the whole population"
+    margin = rules.efficacy_margin if rules.alpha is None else rules.subspace_margin
+    if design.seeks_subgroup:
+        columns |= {"claims_everyone": "Claims everyone", "claims_subgroup": "Claims a subgroup"}
+        claimed = "its final subspace"
+    columns["overclaim"] = "Overclaim"
+    rows = []
+    for name in runs.scenarios_of(design.name):
+        found = {metric: runs.estimate(design.name, name, metric) for metric in columns}
+        row = [runs.label([design.name], name), *(with_error(*each) for each in found.items())]
+        success, wide = found["success"], found["overclaim"]
+        share = intervals.UNDEFINED
+        if wide.trials and success.estimate:
+            counts = (round(each.estimate * each.trials) for each in (wide, success))
+            share = intervals.proportion(*counts)
+        rows.append([*row, with_error("overclaim", share)])
+    header = ["Scenario", *columns.values(), "Overclaim among successes"]
+    note = (
+        f"{IN_BRACKETS} All but the last column are shares of all trials. A success claims "
+        f"{claimed}. It is an overclaim if more than a tenth of those patients have a true benefit "
+        f"that is not above {exact(margin)}. Under a null, every claim is wrong."
+    )
+    yield Table("The population that is claimed.", header, rows, note)
+    if design.analysis.populations:
+        columns = {f"rejected:{name}": name for name in design.populations.names}
+        note = "A trial may reject several, and claims them all."
+        caption = "The chance of rejecting each population's null hypothesis."
+        yield metric_table(runs, design.name, caption, columns, note)
+
+
+def _rules(runs: Runs, design: Design) -> Blocks:
+    wanted = {}
+    for name in _with_benefit(runs, design):
+        stored = runs.results.trials(design.name, name)
+        trials = with_claims({column: stored[column].to_numpy() for column in stored})
+        narrowed, claims = (trials[key].astype(bool) for key in ("enriched", "claims_subgroup"))
+        if (either := narrowed | claims).any():
+            chosen = (values[either].tolist() for values in (trials["trial"], narrowed, claims))
+            wanted[name] = list(zip(*chosen, strict=True))
+    if not wanted:
+        return
+    yield Heading("The commonest final rules", 2)
+    names = list(wanted)[:MOST_SCENARIOS]
+    most = min(MOST_A_SCENARIO, MOST_REPLAYS // len(names))
+    try:
+        eligible, claimed = _replay(runs, design, {name: wanted[name][:most] for name in names})
+    except NotReplayable as cause:
+        yield Notice(f"The rules come from running trials again. They are left out: {cause}.")
+        return
+    some = f", up to the first {MOST_SCENARIOS}" if len(wanted) > len(names) else ""
+    yield Paragraph(
+        f"In each scenario in which someone benefits{some}, the first {most} trials at most that "
+        "narrowed eligibility or claimed a subgroup were run again, and checked against the "
+        "stored ones. So few show which rules are usual, but give their chances only roughly. "
+        f"Each rule was applied to {_PATIENTS:,} new patients: the last two columns give the share "
+        "whom it takes in, and the share of those who truly benefit."
+    )
+    if design.subspace is not None:
+        yield Paragraph(_wording(design.subspace.form))
+    if any(eligible.values()):
+        yield _rule_table(design, "The last eligibility rule, where it narrowed.", eligible)
+    if any(claimed.values()):
+        yield _rule_table(design, "The subgroup claimed, where a success claims one.", claimed)
+
+
+def _wording(form: str) -> str:
+    grouping = (
+        "Rules count as one if they differ from a central rule only in their limits, and for at "
+        f"most {NEAR:.0%} of patients. They are written with the median of each limit."
+    )
+    if form == "rule":
+        return grouping
+    return (
+        "A subspace can have any shape, so each is written as the closest rule on at most two "
+        "markers. Agreement is the mean share of patients whom that rule places as the subspace "
+        f'does; below {LEAST_AGREEMENT:.0%}, a trial counts under "{NO_SHORT_RULE}". {grouping}'
+    )
+
+
+def _replay(
+    runs: Runs, design: Design, wanted: Mapping[str, list[tuple[int, bool, bool]]]
+) -> tuple[Rules, Rules]:
+    """The last eligibility of the trials that narrowed, and the claims that are of a subgroup."""
+    eligible: Rules = {name: [] for name in wanted}
+    claimed: Rules = {name: [] for name in wanted}
+    for name, trials in wanted.items():
+        replayer, sample = Replayer(runs, design.name, name), None
+        for index, narrowed, claims in trials:
+            trial = replayer.trial(index)
+            if sample is None or runs.scenarios[name].drawn_parameters:
+                sample = draw_sample(replayer.simulator, runs.results.seed, index, _PATIENTS)
+            last = trial.looks[-1]
+            margin = last.decision.rules.subspace_margin
+            benefits = is_above(design.outcome.sign * sample.effect, margin)
+            if narrowed:
+                # At the screening limit, the trial was enrolling under its last look's decision.
+                rule = last.history[-1] if trial.end is last else last.decision.eligibility
+                eligible[name].append(Found(gist(design, rule.regions, sample.markers), benefits))
+            if claims and (region := last.decision.region):
+                claimed[name].append(Found(gist(design, [region], sample.markers), benefits))
+    return eligible, claimed
+
+
+def _rule_table(design: Design, caption: str, rules: Rules) -> Table:
+    header = ["Scenario", "Rule", "Range of limits", "Trials", "Agreement", "Takes in", "Benefit"]
+    rows: list[list[str]] = []
+    for name, found in rules.items():
+        groups = commonest(design, found)
+        # One rule more takes no more room than a row for the others would.
+        shown = groups if len(groups) <= _RULES_SHOWN + 1 else groups[:_RULES_SHOWN]
+        for at, group in enumerate(shown):
+            shares = (fixed(s, 2) for s in (group.agreement, group.admitted, group.benefiting))
+            count = f"{group.trials} of {len(found)}"
+            rows.append(["" if at else name, group.words, group.limits, count, *shares])
+        if rest := groups[len(shown) :]:
+            count = f"{sum(group.trials for group in rest)} of {len(found)}"
+            rows.append(["", counted(len(rest), "other rule"), "", count, "", "", ""])
+    approximate = design.subspace is not None and design.subspace.form != "rule"
+    has_limits = any(row[2] for row in rows)
+    kept = [0, 1, *[2] * has_limits, 3, *[4] * approximate, 5, 6]
+    header, *rows = ([row[at] for at in kept] for row in (header, *rows))
+    return Table(caption, header, rows, "", 2 + has_limits)
+
+
+def _finding(runs: Runs, design: Design) -> Blocks:
+    columns, caption = {"correct_markers": "Right markers"}, "The selected markers."
+    note = "The right markers are exactly those that change the effect. "
+    if design.seeks_subgroup:
+        columns |= {name: name.capitalize() for name in ("accuracy", "sensitivity", "specificity")}
+        caption = "The selected markers and the subspace."
+        note += (
+            "Each trial's final subspace is judged on new patients from the whole population. "
+            "Accuracy is the share whom it places rightly, sensitivity the share inside it of "
+            "those who benefit, and specificity the share outside it of those who do not. A dash "
+            "means that there are no such patients."
+        )
+    yield metric_table(runs, design.name, caption, columns, note)
+    caption = "How often each marker is selected as changing the treatment effect."
+    yield from pictures(caption, selection_figures(runs, [design.name]))
+    caption = (
+        "The chance that a new patient is inside the final subspace, over the first "
+        f"{PROFILED_TRIALS} trials at most. The shading is the true region: its height is the "
+        "share of such patients who benefit. A marker is shown only if it changes the effect or "
+        "the subspace follows it."
+    )
+    yield from pictures(caption, subspace_figures(runs, [design.name], even_flat=False))
