@@ -29,6 +29,7 @@ def first_that_narrows_and_succeeds(simulator):
 @figure_style.styled
 def draw(design, scenario, trial):
     figure, ((enrol, learn, narrow, test),) = figure_style.new_figure(1, 4, width=10, height=2.9)
+    figure.get_layout_engine().set(wspace=0.06)
     interim, final = trial.looks
     column, early = design.markers.names.index(MARKER), len(interim.rows)
 
@@ -61,7 +62,9 @@ def draw(design, scenario, trial):
     refused = np.setdiff1d(np.arange(interim.screened, final.screened), final.rows)
     values = trial.candidates.markers[refused, column]
     narrow.plot(values, np.full(len(values), -3.9), "|", color=GREY, markeredgewidth=0.4)
-    narrow.text(np.median(values), -3.4, f"{len(values)} turned away", ha="center", size=8)
+    narrow.text(
+        (values.min() + values.max()) / 2, -3.4, f"{len(values)} turned away", ha="center", size=8
+    )
     for panel in (learn, narrow):
         place = panel.get_xaxis_transform()
         panel.fill_between(grid, 0, 1, where=inside, transform=place, color=INSIDE, lw=0, zorder=0)
@@ -82,7 +85,7 @@ def draw(design, scenario, trial):
     test.margins(y=0.12)
 
     titles = {
-        enrol: ("1. Enrol broadly", f"{early} patients, at random to two arms"),
+        enrol: ("1. Enrol broadly", f"{early} patients are randomised"),
         learn: ("2. Learn who benefits", "the shaded patients probably do"),
         narrow: ("3. Narrow", f"{len(final.rows) - early} more, only of that kind"),
         test: ("4. Test", f"one-sided type I error {design.efficacy.alpha}"),

@@ -86,10 +86,10 @@ def test_nulls_come_first_with_their_target(study, designs):
 
 
 def test_nulls_share_an_axis(run, tmp_path):
-    designs = [specs.all_comers(), specs.all_comers("tested", efficacy={"test": "stagewise"})]
+    designs = [specs.all_comers(), specs.all_comers("longer", looks=[150])]
     nulls = [specs.scenario("flat", effect=0), specs.scenario("harm", effect=-1)]
     run(tmp_path, designs, nulls[0], trials=2)
-    (figure,) = power_figures(Runs(run(tmp_path, designs, nulls[1], 9)), ["all-comers", "tested"])
+    (figure,) = power_figures(Runs(run(tmp_path, designs, nulls[1], 9)), ["all-comers", "longer"])
     assert figure.axes[0].get_xlim() == figure.axes[1].get_xlim()
 
 

@@ -1,4 +1,4 @@
-"""Many trials' rules, grouped so that those which differ only a little in their limits count as one."""
+"""Many trials' rules, grouped so that those with nearly the same limits count as one."""
 
 import math
 from collections import defaultdict
