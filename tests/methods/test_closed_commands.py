@@ -40,7 +40,8 @@ def test_a_replayed_trial_decides_the_same_through_interim(
     printed = run(f"simulate closed.yaml --scenario truth.yaml --trials 10 --out run {cluster}")
     assert "rejected:S<b>+" in printed
     if outcome == "delayed":
-        assert "S<b>+" in run("compare run")
+        run("compare run")
+        assert "S<b>+" in (tmp_path / "run/compare/details.txt").read_text(encoding="utf-8")
         run("report run --out report.html")
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
         assert "S<b>" not in page

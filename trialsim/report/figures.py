@@ -160,7 +160,8 @@ def power_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
 def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     # Replacing dropouts takes a trial past its design's number.
     most = max(runs.column(*pair, "sample_size").max() for pair in runs.pairs if pair[0] in designs)
-    most = max(most, *(runs.designs[design].max_patients for design in designs))
+    planned = max(runs.designs[design].max_patients for design in designs)
+    most = max(most, planned)
     step = most / _SIZE_BINS
 
     def draw(panel: Axes, row: int, design: str, scenario: str) -> None:
@@ -180,8 +181,10 @@ def size_figures(runs: Runs, designs: Sequence[str]) -> list[Figure]:
     for figure, panels in _pair_panels(runs, designs, "patients", draw, row_height=0.34):
         for panel in panels:
             panel.set_xlim(0, most + step)
-            ticks = MaxNLocator(3 if len(panels) > 1 else 7, integer=True, steps=[1, 2, 2.5, 5, 10])
-            panel.xaxis.set_major_locator(ticks)
+            if len(panels) > 1:
+                panel.set_xticks([0, planned // 2, planned])
+            else:
+                panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=ROUND))
             panel.grid(axis="x")
             if panel.get_subplotspec().is_last_col() or panel is list(panels)[-1]:  # type: ignore[union-attr]
                 _scale_rows(panel)

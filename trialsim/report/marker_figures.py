@@ -36,8 +36,8 @@ from trialsim.spec.truth import true_markers
 MOST_SELECTED = 12
 MOST_PROFILED = 6
 
-# A profile whose standard deviation along a marker is below this is flat.
-_FLAT = 0.08
+# A profile whose standard deviation along a marker is below this hardly follows it.
+_FLAT = 0.2
 _ACROSS = 3
 _SHADE = "#D9D9D9"
 
@@ -118,7 +118,7 @@ def _draw_selection(
 
 
 def _telling(runs: Runs, scenario: str, profiles: dict[str, pd.DataFrame]) -> list[str]:
-    """The markers that change the effect, and any others that the subspace follows."""
+    """The markers that change the effect, and any others that the subspace follows closely."""
     spec = runs.scenarios[scenario]
     true = {name for d in profiles for name in true_markers(runs.designs[d].outcome, spec)}
     spreads = [profile.groupby("marker")["inside"].std(ddof=0) for profile in profiles.values()]

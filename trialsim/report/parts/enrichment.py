@@ -247,6 +247,6 @@ def _finding(runs: Runs, design: Design) -> Blocks:
         "The chance that a new patient is inside the final subspace, over the first "
         f"{PROFILED_TRIALS} trials at most. The shading is the true region: its height is the "
         "share of such patients who benefit. A marker is shown only if it changes the effect or "
-        "the subspace follows it."
+        "the subspace follows it closely."
     )
     yield from pictures(caption, subspace_figures(runs, [design.name], even_flat=False))
