@@ -1,6 +1,6 @@
 format_version: 2
 name: bench-centred
-description: The centred prior with pair terms, and one test of efficacy at a one-sided 0.025.
+description: The centred prior with pair terms, and one test of efficacy. It is not calibrated.
 outcome: {type: continuous, better: higher}
 markers:
   continuous: [X_1]
