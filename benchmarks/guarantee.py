@@ -9,6 +9,7 @@ is that with futility ignored.
 
 import argparse
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -118,7 +119,7 @@ def main():
                 if re.search(options.only, name):
                     settings = {"trials": trials, "seed": seed, "client": client, "progress": False}
                     trialsim.simulate(plan, scenario, out=folder, **settings)
-                if folder.exists():
+                with suppress(trialsim.InputError):  # not begun, or interrupted
                     rows[name] = row(trialsim.load_results(folder), metrics)
             table = pd.DataFrame(rows.values()).round(4)
             if options.out:
