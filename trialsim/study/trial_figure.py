@@ -56,7 +56,8 @@ def trial_figure(simulator: Simulator, seed: int, trial: Trial) -> Figure | None
     names = design.markers.names
     shown = [name for name in names if not true.isdisjoint(design.markers.inputs_of(name))]
     shown += [*decision.selected, *(names[at] for at in (final.rule.markers if final.rule else ()))]
-    columns = [names.index(name) for name in dict.fromkeys(shown)][:MOST_PANELS] or [None]
+    columns: list[int | None] = [names.index(name) for name in dict.fromkeys(shown)]
+    columns = columns[:MOST_PANELS] or [None]
 
     width = min(4.6 + 0.95 * len(columns), figure_style.PAGE_WIDTH)
     figure, axes = figure_style.new_figure(1, len(columns), width=width, height=1.9, sharey=True)
