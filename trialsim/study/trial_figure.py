@@ -46,13 +46,15 @@ def trial_figure(simulator: Simulator, seed: int, trial: Trial) -> Figure | None
     if not (design.markers.predictive_names and trial.looks):
         return None
     decision = trial.looks[-1].decision
-    sample = draw_sample(simulator, seed, trial.index, _PATIENTS)
+    true = true_markers(design.outcome, simulator.population.scenario)
+    # A second marker that changes the effect adds noise to the means along the first.
+    count = _PATIENTS * (4 if len(true) > 1 else 1)
+    sample = draw_sample(simulator, seed, trial.index, count)
     final = gist(design, [decision.region] if decision.region else [], sample.markers)
     draws = None if design.fits_nothing else decision.evidence.effect(sample.markers)
     if draws is not None:
         draws = draws[:: -(-len(draws) // _MOST_DRAWS)]
 
-    true = true_markers(design.outcome, simulator.population.scenario)
     names = design.markers.names
     shown = [name for name in names if not true.isdisjoint(design.markers.inputs_of(name))]
     shown += [*decision.selected, *(names[at] for at in (final.rule.markers if final.rule else ()))]
@@ -63,7 +65,7 @@ def trial_figure(simulator: Simulator, seed: int, trial: Trial) -> Figure | None
     figure, axes = figure_style.new_figure(1, len(columns), width=width, height=1.9, sharey=True)
     for panel, column in zip(axes.flat, columns, strict=True):
         name, levels = ("", ["every patient"]) if column is None else rule_markers(design)[column]
-        values = np.zeros(_PATIENTS) if column is None else sample.markers[:, column]
+        values = np.zeros(count) if column is None else sample.markers[:, column]
         edges, weights = _grouping(values, len(levels or ()))
         inside = weights @ final.inside
         fitted = _fitted(design, decision, draws, weights, inside)
