@@ -88,6 +88,12 @@ def power_cases():
                 yield design(study), scenario
                 if re.fullmatch(r"I-[248]|(binary|survival)-.*", scenario.name):
                     yield design(study, "one-test", {"efficacy.spending": "none"}), scenario
+    # The design of benchmarks/priors.py, with the test in place of its calibrated threshold.
+    tested = {"name": "bench-learned", "efficacy": {"test": "learned", "spending": "none"}}
+    bench = trialsim.with_values(trialsim.load_design(ROOT / "designs/bench/centred.yaml"), tested)
+    for scenario in load_scenarios(ROOT / "scenarios" / "bench"):
+        if not re.match("I-1|null", scenario.name):
+            yield bench, scenario
 
 
 def row(results, metrics):
@@ -95,7 +101,7 @@ def row(results, metrics):
     first = summary.loc[metrics[0]]
     found = {key: first[key] for key in ("design", "scenario", "trials")}
     found |= {metrics[0]: first["estimate"], "mcse": first["mcse"]}
-    return found | {name: summary.loc[name, "estimate"] for name in metrics[1:]}
+    return found | {name: summary["estimate"].get(name) for name in metrics[1:]}
 
 
 def main():

@@ -91,7 +91,7 @@ def test_after_kill_9_and_then_ctrl_c_the_same_command_ends_as_an_unbroken_run(
 def test_an_unguarded_script_runs_once_from_a_read_only_install_with_no_cache(
     processes, unbroken, tmp_path
 ):
-    save_spec(specs.design(), tmp_path / "d.yaml")
+    save_spec(specs.design(analysis={"prior": "default"}), tmp_path / "d.yaml")
     save_spec(specs.scenario(), tmp_path / "s.yaml")
     # A notebook's cells run inside an event loop too.
     (tmp_path / "script.py").write_text(

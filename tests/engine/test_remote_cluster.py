@@ -34,7 +34,7 @@ def address(tmp_path_factory):
 @pytest.fixture
 def notes(monkeypatch):
     said = []
-    monkeypatch.setattr(progress.Progress, "note", lambda _, message: said.append(message))
+    monkeypatch.setattr(progress.ProgressMeter, "note", lambda _, message: said.append(message))
     return said
 
 

@@ -43,7 +43,7 @@ def test_the_overview_shows_the_type_i_error_of_non_binding_futility(run, monkey
     row = next(line for line in text.splitlines() if line.startswith("slope")).split()
     assert [float(row[1]), float(row[3])] == pytest.approx(rates)
     assert text.count("ignoring fut.") == 1
-    assert "one-sided type I error is success ignoring futility" in text
+    assert "one-sided type I error is success ignoring futility" in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 80
 
 

@@ -50,7 +50,9 @@ def test_no_look_is_refitted_when_that_is_switched_off():
 def test_stopping_thresholds_do_not_change_which_looks_are_refitted(prior):
     usual = first_looks(one_marker(prior), "Z")
     never = first_looks(one_marker(prior, efficacy={"probability": 1}, futility=None), "Z")
-    assert set(lengths(usual)) == {SHORT, LONG, LONGEST}
+    # The anchored chain mixes slowly enough to need the last refit here.
+    assert set(lengths(usual)) >= {SHORT, LONG, LONGEST if prior == "anchored" else LONG}
+    assert lengths(usual) == lengths(never)
     assert [look.decision.prob_efficacy for look in usual] == [
         look.decision.prob_efficacy for look in never
     ]

@@ -66,6 +66,9 @@ def along(
     values = np.union1d(evenly, np.quantile(seen, np.linspace(0, 1, points)))
     if _needs_log_axis(seen):
         values = np.union1d(values, np.geomspace(seen.min(), seen.max(), points // 2))
+    # A point on either side keeps a step upright.
+    jumps = state.posterior.basis.jumps(j)
+    values = np.union1d(values, [np.nextafter(jumps, side) for side in (-np.inf, np.inf)])
     x = np.tile(pattern.x, (len(values), 1))
     x[:, j] = values
     return values, x

@@ -47,6 +47,10 @@ class Basis:
         ]
         return cls([marker.levels for marker in model.markers], model.prior.degree, breaks)
 
+    def jumps(self, marker: int) -> np.ndarray:
+        """The values at which a continuous marker's terms may jump."""
+        return np.empty(0)
+
     def to_dict(self) -> dict[str, Any]:
         breaks = [list(points) for points in self.breaks]
         return {"levels": list(self.levels), "degree": self.degree, "breaks": breaks}

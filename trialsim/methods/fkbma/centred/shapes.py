@@ -102,6 +102,10 @@ class Shapes:
         find_cuts(ordered, np.array(model.levels, dtype=np.int64), degree, cuts)
         return cls(model.levels, degree, model.paired, cuts)
 
+    def jumps(self, marker: int) -> np.ndarray:
+        steps = self.cuts.nodes[marker, 1 : 1 + self.layout.steps[marker]]
+        return np.append(steps, self.cuts.medians[marker]) if self.layout.paired else steps
+
     def to_dict(self) -> dict[str, Any]:
         layout = self.layout
         return {
