@@ -3,6 +3,7 @@ name: binary-all-comers
 description: A group-sequential trial with a binary outcome, which tests the whole population.
 outcome: {type: binary, better: higher, delay: 3}  # response is known after 3 months
 markers: {}
+time_unit: months
 accrual: {rate: 25}  # patients screened a month
 looks: [250, 500]  # patients with an outcome
 randomisation: {method: block, block_size: 4}

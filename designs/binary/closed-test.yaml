@@ -5,6 +5,7 @@ outcome: {type: binary, better: higher, delay: 3}  # response is known after 3 m
 markers:
   continuous: [X_1]
   binary: [Z_1]
+time_unit: months
 accrual: {rate: 25}  # patients screened a month
 looks: [250, 500]  # patients with an outcome
 randomisation: {method: block, block_size: 4}

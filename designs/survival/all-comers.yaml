@@ -3,6 +3,7 @@ name: survival-all-comers
 description: A group-sequential trial with a survival outcome, which tests the whole population.
 outcome: {type: survival, better: longer}
 markers: {}
+time_unit: months
 accrual:
   rate:  # patients screened a month
     - {start: 0, rate: 6}

@@ -5,6 +5,7 @@ outcome: {type: survival, better: longer}
 markers:
   continuous: [X_1]
   binary: [Z_1, Z_2]
+time_unit: months
 accrual:
   rate:  # patients screened a month
     - {start: 0, rate: 6}

@@ -3,6 +3,7 @@ name: survival-group-sequential
 description: All comers and the ordinary group-sequential log-rank test, at a one-sided 0.025.
 outcome: {type: survival, better: longer}
 markers: {}
+time_unit: months
 accrual:
   rate:  # patients screened a month
     - {start: 0, rate: 6}

@@ -1,9 +1,26 @@
 """Numbers and lists as a reader sees them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Self
 
 ABSENT = "-"
+
+
+class Digits(str):
+    """Numbers as text, which a table can write again with its column's number of decimals."""
+
+    places: int
+    to_places: Callable[[int], str]
+
+    @classmethod
+    def of(cls, to_places: Callable[[int], str], places: int) -> Self:
+        text = cls(to_places(places))
+        text.to_places, text.places = to_places, places
+        return text
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
 
 def exact(value: float) -> str:

@@ -15,6 +15,7 @@ _INERT = (
     "name",
     "description",
     "format_version",
+    "time_unit",
     "analysis.prior.preset",
     "analysis.prior.w",
     "analysis.mcmc.sigma_v",

@@ -138,6 +138,7 @@ class Spec(BaseModel):
 def fingerprint(spec: BaseModel) -> str:
     """A SHA-256 hash of everything that the spec says, the same however its file was laid out."""
     dump = spec.model_dump(mode="json")
+    dump.pop("time_unit", None)  # A label that may be added after the trials were run.
     if (prior := dump.get("analysis", {}).get("prior", {})).get("preset") in ONE_PRIOR:
         prior["preset"] = "default"
     content = json.dumps(dump, sort_keys=True, allow_nan=False)

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from trialsim import limits
 from trialsim.errors import suggest
 from trialsim.spec.analysis import Analysis
-from trialsim.spec.base import KeyProblem
+from trialsim.spec.base import KeyProblem, added
 from trialsim.spec.combinations import (
     can_be_waiting,
     dated_test_faults,
@@ -39,6 +39,9 @@ class Design(Document):
     name: Name = Field(default="design", description="The name in results; by default the file's.")
     outcome: Outcome = Field(default_factory=Outcome, description="The primary endpoint.")
     markers: Markers = Field(default_factory=Markers, description="The markers in the model.")
+    time_unit: Literal["hours", "days", "weeks", "months", "years"] | None = added(
+        None, "The unit of every time and rate, for the report; it changes no number."
+    )
     accrual: Accrual | None = Field(default=None, description="Arrivals in calendar time.")
     looks: Listed[_CountOrLook] = Field(
         description="The analyses, in order; a number is cumulative patients with an outcome."

@@ -14,7 +14,7 @@ from trialsim.spec.values import Name, Text, Whole
 FORMAT_VERSION = 2
 
 # The keys that make no difference to a trial.
-LABEL_KEYS = ("name", "description", "format_version")
+LABEL_KEYS = ("name", "description", "format_version", "time_unit")
 
 
 class Document(Spec):

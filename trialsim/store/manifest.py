@@ -128,6 +128,8 @@ class Manifest(BaseModel):
             self.scenarios.setdefault(name, spec.model_dump(mode="json"))
         for name, design in designs.items():
             self.designs.setdefault(name, design.model_dump(mode="json"))
+            if design.time_unit:
+                self.designs[name]["time_unit"] = design.time_unit
             design_print = fingerprint(design)
             if (source := source_of(design)) is not None:
                 self.methods[design.analysis.method] = source
@@ -171,7 +173,7 @@ def _check_same_spec(
 ) -> None:
     if fingerprint(stored) != fingerprint(given):
         found = differing_keys(stored.model_dump(mode="json"), given.model_dump(mode="json"))
-        field = next((key for key, _, _ in found), "its content")
+        field = next((key for key, _, _ in found if key != "time_unit"), "its content")
         raise InputError(
             f"{folder}: holds a different {kind} named '{given.name}' "
             f"({field} differs); "

@@ -11,7 +11,7 @@ import pandas as pd
 from trialsim.present import sections
 from trialsim.present.guarantee import guarantee
 from trialsim.present.terminal import WIDTH, align, printable
-from trialsim.present.wording import ABSENT, decimals_for, fixed
+from trialsim.present.wording import ABSENT, Digits, decimals_for, fixed
 from trialsim.spec import Design
 from trialsim.study.intervals import Estimate
 from trialsim.study.metrics import AMOUNTS, FALSE_IF_SUCCESS, IN_OUTCOME_UNITS
@@ -181,12 +181,16 @@ def with_error(metric: str, found: Estimate, signed: bool = False) -> str:
     """An estimate with its Monte Carlo standard error in brackets."""
     if math.isnan(found.estimate):
         return ABSENT
-    places = decimals(metric, found)
-    return f"{fixed(found.estimate, places, signed)} ({fixed(found.mcse, places)})"
+    return Digits.of(
+        lambda places: f"{fixed(found.estimate, places, signed)} ({fixed(found.mcse, places)})",
+        decimals(metric, found),
+    )
 
 
 def interval_text(metric: str, found: Estimate, signed: bool = False) -> str:
     if math.isnan(found.lower):
         return ABSENT
-    places = decimals(metric, found)
-    return f"{fixed(found.lower, places, signed)} to {fixed(found.upper, places, signed)}"
+    return Digits.of(
+        lambda places: " to ".join(fixed(x, places, signed) for x in (found.lower, found.upper)),
+        decimals(metric, found),
+    )
