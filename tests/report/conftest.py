@@ -2,7 +2,7 @@ import pytest
 
 from tests.report.tools import AWKWARD
 from tests.study import specs
-from trialsim import TrialsimWarning
+from trialsim import TrialsimWarning, with_values
 from trialsim.study.simulate import simulate
 from trialsim.tuning.calibrate import calibrate
 
@@ -25,7 +25,7 @@ def study(run, client, tmp_path_factory):
     options = {"target": 0.4, "trials": 40, "seed": 2, "client": client, "progress": False}
     tuned = calibrate(design, scenarios[1], out=folder / "calibration", **options).design
     assert tuned is not None
-    wider = specs.design("wider", futility=design.futility, analysis={"prior": {"sigma_B": 3}})
+    wider = with_values(tuned, {"name": "wider", "analysis.prior.sigma_B": 3})
     lax = specs.all_comers("lax", efficacy={"probability": 0.05})
     with pytest.warns(TrialsimWarning, match="posterior probability"):
         run(folder, [specs.all_comers(), lax, tuned, wider], scenarios, trials=20)

@@ -1,13 +1,19 @@
+import json
 import math
 import shutil
+import subprocess
+import sys
 import zipfile
+from dataclasses import replace
+from pathlib import Path
 
 import docx
 import pytest
 
-from tests.report.tools import AWKWARD, Page, headings, tables, text_of
+from tests.report.tools import AWKWARD, Page, headings, steps_of, tables, text_of
 from tests.study import specs
 from trialsim import InputError, TrialsimWarning, calibrate, compare, search, write_report
+from trialsim.report.bundle import write_bundle
 from trialsim.report.document import Paragraph, Picture, Report, Table
 from trialsim.report.html import render_html
 from trialsim.report.parts import common
@@ -48,23 +54,28 @@ def run_quoted(run_cli, client):
 
 @pytest.fixture(scope="module")
 def document(study):
-    return build_document(find_subject(study, None, None), "report.html", None)
+    return build_document(find_subject(study, None, None), None)
 
 
 def test_a_complete_report_has_every_part_and_credits_the_method(document):
     parts = [b.text for n, b in document.numbered() if n.isdigit() and hasattr(b, "level")]
     assert parts == [
         "Summary",
+        "Objectives and questions",
+        "Estimand",
         "The design",
         "Model and priors",
         "Scenarios",
+        "Number of simulated trials",
         "Calibration",
         "Operating characteristics",
         "Bias and coverage",
-        "Comparison with simpler designs",
+        "Comparison with other designs",
         "Sensitivity to the prior",
         "Example trials",
         "MCMC settings and convergence",
+        "Conclusions",
+        "Limitations",
         "Seeds, versions and commands",
         "Appendix: the specs in full",
     ]
@@ -73,18 +84,29 @@ def test_a_complete_report_has_every_part_and_credits_the_method(document):
     assert "Missing" not in text
 
 
-def test_the_quoted_commands_make_the_same_page_in_an_empty_folder(
-    study, document, tmp_path, monkeypatch, run_quoted
-):
-    (tmp_path / "first.html").write_bytes(render_html(document))
-    page = Page(tmp_path / "first.html")
-    assert str(study.path.parent) not in page.text
-    page.save_files(tmp_path)
+def test_the_bundles_script_makes_the_same_page(study, client, tmp_path, monkeypatch, run_quoted):
+    shutil.copytree(study.path, tmp_path / "all/runs")
     monkeypatch.chdir(tmp_path)
-    replay, *reproducing = page.commands
-    for words in [*reproducing, replay]:
-        run_quoted(words)
-    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+    Path("mine.md").write_text("# Objectives\n\nOurs.")
+    page = Page(write_report("all/runs", "first.html", text="mine.md"))
+    assert str(tmp_path) not in page.text
+    run_quoted(next(words for words in page.commands if words[0] == "replay"))
+    bundle = Path(shutil.move("first-html-bundle", "elsewhere"))
+    shutil.rmtree("all")
+    script = [sys.executable, bundle / "reproduce.py", "--scheduler", client.scheduler.address]
+    done = subprocess.run(script, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "tables are the same" in done.stdout
+    assert (bundle / "remade/first.html").read_bytes() == Path("first.html").read_bytes()
+
+    # With no steps left to run, the script only compares.
+    index = json.loads((bundle / "bundle.json").read_bytes())
+    (bundle / "bundle.json").write_text(json.dumps(index | {"steps": []}))
+    kept = json.loads((bundle / "tables.json").read_bytes())
+    kept[2]["rows"][1][1] += "0"
+    (bundle / "tables.json").write_text(json.dumps(kept))
+    done = subprocess.run(script, capture_output=True, text=True, check=False)
+    assert (done.returncode, "Table 3 differs" in done.stdout) == (1, True)
 
 
 def test_the_commands_of_missing_parts_complete_the_report(
@@ -95,7 +117,6 @@ def test_the_commands_of_missing_parts_complete_the_report(
     page = Page(write_report("runs", "report.html"))
     assert page.text.count("Missing:") == 4
     assert "This report is incomplete" in page.text
-    page.save_files(tmp_path)
     for words in page.commands[:5]:
         small = ["--target", "0.45", "--trials", "40"] if words[0] == "calibrate" else []
         run_quoted(words + small)
@@ -111,8 +132,7 @@ def test_designs_go_to_their_parts(study, blank_pictures):
     assert headings(simpler)[1:] == ["all-comers", "lax"]
     assert "Do not compare this design's power" in text_of(simpler)
     assert headings(priors)[1:] == ["wider"]
-    assert "analysis.prior.sigma_B is 3 instead of 1" in text_of(priors)
-    assert "Its efficacy threshold differs too" in text_of(priors)
+    assert tables(priors)[1].rows == [["Prior standard deviation, sigma_B", "1", "3"]]
 
 
 def test_tables_hold_the_numbers_of_the_stored_trials(study, blank_pictures):
@@ -145,8 +165,8 @@ def test_another_designs_calibration_is_not_shown(study):
     with pytest.warns(TrialsimWarning, match="did not tune design 'wider'"):
         subject = find_subject(study, "wider", None)
     text = text_of(calibration_part(subject))
-    assert "differs from this design in analysis.prior.sigma_B and efficacy.probability" in text
-    assert "--out runs/calibration-2" in text
+    assert "differs from this design in the prior standard deviation, sigma_B. It" in text
+    assert "runs/calibration-2/design.yaml" in text
     assert "is met" not in text
 
 
@@ -164,11 +184,10 @@ def test_a_calibration_folder_gives_a_report_that_asks_for_the_rest(
     monkeypatch.chdir(tmp_path)
     page = Page(write_report("tuning", "first.html"))
     assert "The target of 0.4 is met" in page.text
-    page.save_files(tmp_path)
     simulate, report = page.commands[:2]
     run_quoted([*simulate, "--trials", "3"])
     run_quoted(report)
-    text = Page("report.html").text
+    text = Page("first.html").text
     assert "The target of 0.4 is met" in text
     assert "outside its calibration" not in text
 
@@ -216,7 +235,9 @@ def test_awkward_names_stay_text_in_the_page_and_in_word(
     awkward, tmp_path, monkeypatch, run_quoted
 ):
     title = "</title><b>\x00\x0b\u202e"
-    document = build_document(find_subject(awkward, None, None), "report.html", title)
+    subject = replace(find_subject(awkward, None, None), out=tmp_path / "a.html")
+    document = build_document(subject, title)
+    write_bundle(subject, document, title)
     (tmp_path / "a.html").write_bytes(render_html(document))
     (tmp_path / "a.docx").write_bytes(render_word(document))
     page, word = Page(tmp_path / "a.html"), docx.Document(tmp_path / "a.docx")
@@ -231,12 +252,13 @@ def test_awkward_names_stay_text_in_the_page_and_in_word(
     assert links
     assert all(link.startswith(("#", "data:")) for link in links)
 
-    page.save_files(tmp_path)
     assert all(name.startswith("specs/") and ".." not in name for name in page.files)
     monkeypatch.chdir(tmp_path)
-    for words in [*page.commands[-3:-1], next(w for w in page.commands if w[0] == "replay")]:
+    run_quoted(next(words for words in page.commands if words[0] == "replay"))
+    monkeypatch.chdir(bundle := tmp_path / "a-html-bundle")
+    for words in steps_of(bundle)[:-1]:
         run_quoted(words)
-    assert (tmp_path / "-my runs/summary.csv").read_bytes() == (
+    assert (bundle / "remade/-my runs/summary.csv").read_bytes() == (
         awkward.path / "summary.csv"
     ).read_bytes()
 
@@ -248,7 +270,11 @@ def test_word_file_has_real_styles_and_no_date(document, tmp_path):
     (tmp_path / "a.docx").write_bytes(content)
     word = docx.Document(tmp_path / "a.docx")
     styles = [paragraph.style.name for paragraph in word.paragraphs]
-    assert styles[:5] == ["Title", "Subtitle", "Heading 1", "Normal", "Caption"]
+    assert styles[:4] == ["Title", "Subtitle", "TOC Heading", "toc 1"]
+    assert styles[4:7] == ["Heading 1", "Normal", "Caption"]
+    entry, heading = word.paragraphs[3:5]
+    assert entry.text.strip() == heading.text == "1  Summary"
+    assert entry._p.xpath("w:hyperlink/@w:anchor") == heading._p.xpath("w:bookmarkStart/@w:name")
     assert [len(row._tr.xpath("w:trPr/w:tblHeader")) for row in word.tables[0].rows] == [1, 0]
     assert 'w:instr="PAGE"' in word.sections[0].footer._element.xml
     assert len(word.inline_shapes) == 1
@@ -326,14 +352,14 @@ def test_a_search_folders_report_shows_the_search_and_its_commands_repeat_it(
     power = searched.fresh.query("metric == 'success'")["estimate"].item()
     assert fresh.rows[0][:2] == ["slope", "20"]
     assert fresh.rows[0][2].startswith(f"{power:.3f} (")
-    page = Page(write_report(searched.path, tmp_path / "first.html"))
+    shutil.copytree(searched.path, tmp_path / "found")
+    page = Page(write_report(tmp_path / "found", tmp_path / "first.html"))
     assert searched.method in page.text
     assert "outside its calibration" not in page.text
-    page.save_files(tmp_path)
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(tmp_path / "first-html-bundle")
     for words in page.commands[-2:]:
         run_quoted(words)
-    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+    assert Path("remade/first.html").read_bytes() == (tmp_path / "first.html").read_bytes()
 
 
 def test_a_search_folder_serves_as_the_calibration(searched, run, tmp_path, blank_pictures):

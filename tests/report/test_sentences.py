@@ -5,7 +5,7 @@ import pytest
 from tests.report.tools import text_of
 from tests.study import specs
 from trialsim.report.parts.design import describe_design
-from trialsim.report.spec_files import spec_listing
+from trialsim.report.spec_files import bundled, spec_listing
 from trialsim.report.variants import is_prior_variant, simpler_design
 from trialsim.spec import Design, load_design, load_scenario
 
@@ -124,14 +124,22 @@ def test_a_printed_design_loads_back_equal_and_has_a_simpler_one(changes, tmp_pa
     assert simpler.looks[-1] == design.looks[-1]
 
 
-def test_a_printed_scenario_has_its_resampled_rows_and_not_their_path(tmp_path):
-    (tmp_path / "pilot.csv").write_text("X,site\n0.25,a\n1e-7,b\n3,c\n")
-    resample = {"file": str(tmp_path / "pilot.csv"), "columns": ["X", "site"]}
+@pytest.mark.parametrize("repeats", [1, 3400])
+def test_a_bundled_scenario_has_its_resampled_rows_and_not_their_path(tmp_path, repeats):
+    (tmp_path / "pilot.csv").write_text(
+        "X;site\n" + "0.25;a\n1e-7;b\n3.1415926535897931;c\n" * repeats
+    )
+    resample = {
+        "file": str(tmp_path / "pilot.csv"),
+        "columns": ["X", "site"],
+        "read": {"separator": ";"},
+    }
     scenario = specs.scenario(population={}, resample=resample)
-    text = spec_listing(scenario, "s.yaml").text
-    assert str(tmp_path) not in text
+    assert "0.25" not in spec_listing(scenario, "s.yaml").text
     (tmp_path / "pilot.csv").unlink()
-    (tmp_path / "s.yaml").write_text(text)
+    for file in bundled(scenario, "s.yaml"):
+        assert str(tmp_path) not in file.text
+        (tmp_path / file.name).write_text(file.text)
     loaded = load_scenario(tmp_path / "s.yaml").resample
     assert (loaded.rows, loaded.levels) == (scenario.resample.rows, scenario.resample.levels)
 
@@ -140,12 +148,12 @@ def test_a_printed_scenario_has_its_resampled_rows_and_not_their_path(tmp_path):
     ("changes", "expected"),
     [
         ({"analysis": {"prior": "fkbma"}}, True),
-        ({"analysis": {"prior": {"sigma_B": 2}}, "efficacy": {"probability": 0.99}}, True),
+        ({"analysis": {"prior": {"sigma_B": 2}}, "efficacy": {"probability": 0.99}}, False),
         ({"analysis": {"prior": {"sigma_B": 2}}, "subspace": {"alpha": 0.1}}, False),
         ({"analysis": {"prior": {"degree": 1, "k_max": 0}}}, False),
         ({"efficacy": {"probability": 0.99}}, False),
         ({"description": "Only words."}, False),
     ],
 )
-def test_another_prior_is_a_change_to_the_prior_and_at_most_the_threshold(changes, expected):
+def test_another_prior_is_a_change_to_the_prior_alone(changes, expected):
     assert is_prior_variant(specs.design(), specs.design("other", **changes)) is expected

@@ -1,5 +1,6 @@
 """Reading reports back."""
 
+import json
 import shlex
 from html.parser import HTMLParser
 from pathlib import Path
@@ -42,10 +43,9 @@ class Page(HTMLParser):
         elif self._open == "pre" and data.startswith("trialsim "):
             self.commands += [shlex.split(line)[1:] for line in data.splitlines()]
 
-    def save_files(self, folder):
-        for name, text in self.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(text, encoding="utf-8")
+
+def steps_of(bundle):
+    return [step["words"] for step in json.loads((bundle / "bundle.json").read_bytes())["steps"]]
 
 
 def text_of(blocks):

@@ -3,6 +3,14 @@
 import click
 
 
+def _write_template(context: click.Context, _: click.Parameter, file: str | None) -> None:
+    if file is not None and not context.resilient_parsing:
+        from trialsim.report.own_text import write_template
+
+        click.echo(write_template(file))
+        context.exit()
+
+
 @click.command("report")
 @click.argument("directory", metavar="DIR")
 @click.option("--out", metavar="FILE", required=True, help="The report: FILE.html or FILE.docx.")
@@ -17,15 +25,31 @@ import click
     help="The design's calibration or search folder.  [default: sought in DIR and its subfolders]",
 )
 @click.option("--title", metavar="TEXT", help="The report's title.")
+@click.option("--text", metavar="FILE", help="Your own text for the report, in Markdown.")
+@click.option(
+    "--template",
+    metavar="FILE",
+    is_eager=True,
+    expose_value=False,
+    callback=_write_template,
+    help="Write a template for --text, and do nothing else. It never replaces a file.",
+)
 def command(
-    directory: str, out: str, design: str | None, calibration: str | None, title: str | None
+    directory: str,
+    out: str,
+    design: str | None,
+    calibration: str | None,
+    title: str | None,
+    text: str | None,
 ) -> None:
     """Write a protocol's simulation report.
 
     DIR is a results, calibration or search folder. Its other designs supply the comparison with
-    simpler designs and the sensitivity to the prior. A part whose runs are missing says which
-    command supplies it.
+    rivals and the sensitivity to the prior. A part whose runs are missing says which command
+    supplies it. A bundle beside the report holds its inputs, and a script that remakes it.
     """
     from trialsim.report.writing import write_report
 
-    click.echo(write_report(directory, out, design=design, calibration=calibration, title=title))
+    click.echo(
+        write_report(directory, out, design=design, calibration=calibration, title=title, text=text)
+    )

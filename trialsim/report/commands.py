@@ -1,10 +1,15 @@
-"""The commands that a report quotes. They name only the files that it prints."""
+"""The commands that a report quotes.
+
+Those that remake it run inside its bundle. All others run in the folder that holds the report.
+"""
 
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, groupby
 from operator import itemgetter
+from typing import NamedTuple
 
+from trialsim.methods.permission import allowed_sources
 from trialsim.report import spec_files
 from trialsim.report.calibrations import CALIBRATION_FILE
 from trialsim.report.subject import Subject
@@ -12,8 +17,18 @@ from trialsim.spec import Design
 from trialsim.tuning.calibrate import Calibration
 from trialsim.tuning.search import search_words
 
+REMADE = "remade"
+TEXT_FILE = "text.md"
+
 _USUAL_TRIALS = 1_000
 _USUAL_TARGET = 0.025
+
+
+class Step(NamedTuple):
+    """A command's arguments. A calibration that missed its target ends with code 1."""
+
+    words: list[str]
+    exit_code: int = 0
 
 
 def command(*words: object) -> str:
@@ -35,9 +50,19 @@ def _as_argument(folder: str) -> str:
     return f"./{folder}" if folder.startswith("-") else folder
 
 
+def _in_bundle(subject: Subject, file: str) -> str:
+    return _as_argument(f"{subject.bundle}/{file}")
+
+
+def script_command(subject: Subject, script: str) -> str:
+    return shlex.join(["python", _in_bundle(subject, script)])
+
+
 def results_folder(subject: Subject) -> str:
     """Where the results are, or for a calibration folder where they would go."""
-    return _as_argument(subject.folder if subject.runs else f"{subject.folder}-results")
+    path = subject.path.resolve()
+    place = path if subject.runs else path.parent / f"{path.name}-results"
+    return _as_argument(subject.from_report(place))
 
 
 def with_report(subject: Subject, simulation: str) -> str:
@@ -45,98 +70,118 @@ def with_report(subject: Subject, simulation: str) -> str:
     if subject.runs:
         return simulation
     is_own = subject.search or (subject.path / CALIBRATION_FILE).exists()
-    inner = "" if is_own else "/calibration"
-    options = "--calibration", _as_argument(subject.folder) + inner, "--out", "report.html"
+    calibration = subject.from_report(subject.path if is_own else subject.path / "calibration")
+    options = ["--calibration", _as_argument(calibration), "--out", _as_argument(subject.out.name)]
+    if subject.text.source:
+        options += ["--text", _in_bundle(subject, TEXT_FILE)]
     return f"{simulation}\n{command('report', results_folder(subject), *options)}"
 
 
-def calibration_files(calibration: Calibration) -> tuple[str, dict[str, str]]:
-    """The files of the design before tuning, and of the nulls."""
-    nulls = spec_files.file_names(f"{spec_files.CALIBRATION}/nulls", calibration.nulls)
-    return f"{spec_files.CALIBRATION}/design.yaml", nulls
+def bundled_calibrations(subject: Subject) -> dict[str, Calibration]:
+    """Those that are not a search's, by the ending of their folders' names."""
+    own = {"": subject.calibration} if subject.calibration and not subject.search else {}
+    rivals = enumerate(subject.rival_calibrations.values(), 1)
+    return own | {f"-rival-{number}": calibration for number, calibration in rivals}
 
 
-def calibrating_commands(subject: Subject, nulls: Sequence[str]) -> list[str]:
-    """Calibrate the main design into a new folder, and add the tuned design to the results."""
-    names = chain(["calibration"], (f"calibration-{number}" for number in count(2)))
+def calibrating_commands(
+    subject: Subject, name: str, nulls: Sequence[str], target: float | None = None
+) -> list[str]:
+    """Calibrate a design into a new folder, and add the tuned design to the results."""
+    stem = "calibration"
+    if name != subject.design.name:
+        stem += f"-of-design-{list(subject.all_designs).index(name) + 1}"
+    names = chain([stem], (f"{stem}-{number}" for number in count(2)))
     free = next(name for name in names if not (subject.path / name).exists())
     out = f"{results_folder(subject)}/{free}"
-    design = subject.design_files[subject.design.name]
-    options = "--target", _USUAL_TARGET, "--seed", subject.seed, "--out", out
-
+    words: list[object] = ["calibrate", _in_bundle(subject, subject.design_files[name])]
+    words += repeated("--null", (_in_bundle(subject, null) for null in nulls))
+    words += ["--target", target or _USUAL_TARGET, "--seed", subject.seed, "--out", out]
     new_nulls = [null for null in nulls if null not in subject.scenario_files.values()]
     return [
-        command(
-            "calibrate", design, *repeated("--null", nulls), *options, *allowing([subject.design])
-        ),
-        adding_command(subject, f"{out}/design.yaml", *new_nulls),
+        command(*words, *allowing([subject.all_designs[name]])),
+        _adding(subject, f"{out}/design.yaml", new_nulls),
     ]
 
 
-def reproducing_commands(subject: Subject, report_file: str, title: str | None) -> list[str]:
-    folder = _as_argument(subject.folder)
-    commands = _reproducing_simulations(subject)
+def adding_command(subject: Subject, design: str, *new_scenarios: str) -> str:
+    """Simulate a design of the bundle as the main one was, and under any new scenario files."""
+    return _adding(subject, _in_bundle(subject, design), new_scenarios)
+
+
+def _adding(subject: Subject, design: str, new_scenarios: Sequence[str]) -> str:
+    trials = _USUAL_TRIALS
+    if subject.runs:
+        trials = max(subject.runs.pairs[subject.design.name, name] for name in subject.scenarios)
+    files = [*_scenario_paths(subject, list(subject.scenarios)), *new_scenarios]
+    scenarios = [_in_bundle(subject, file) for file in files]
+    return command(*_simulation(subject, [design], scenarios, trials, results_folder(subject)))
+
+
+def reproducing_steps(subject: Subject, title: str | None) -> list[Step]:
+    """They lay out remade/ as the report's own folder was, so that the report is the same."""
+    place = subject.from_report(subject.path)
+    if place.split("/")[0] in ("..", ".", "") or ":" in place:
+        place = subject.path.resolve().name
+    folder = f"{REMADE}/{place}"
+    steps = [Step(words) for words in _reproducing_simulations(subject, folder)]
+    report = ["report", folder, f"--design={subject.design.name}"]
     if search := subject.search:
         inputs = spec_files.SEARCH
         words = search_words(
             search, f"{inputs}/design.yaml", [f"{inputs}/nulls"], [f"{inputs}/alternatives"]
         )
-        words += allowing([subject.design])
-        commands.append(command(*words, "--out", f"{folder}/search" if subject.runs else folder))
-    elif calibration := subject.calibration:
-        design, _ = calibration_files(calibration)
-        words = ["calibrate", design, "--null", f"{spec_files.CALIBRATION}/nulls"]
+        words += [*allowing([subject.design]), "--out", folder + "/search" * bool(subject.runs)]
+        steps.append(Step(list(map(str, words)), int(not search.met)))
+    for ending, calibration in bundled_calibrations(subject).items():
+        inputs = spec_files.CALIBRATION + ending
+        words = ["calibrate", f"{inputs}/design.yaml", "--null", f"{inputs}/nulls"]
         for option in ("parameter", "shape", "target", "precision", "criterion", "trials", "seed"):
             words += [f"--{option}", getattr(calibration, option)]
-        out = f"{folder}/calibration" if subject.runs else folder
-        commands.append(command(*words, *allowing([calibration.original]), "--out", out))
-    words = ["report", folder, f"--design={subject.design.name}", "--out", report_file]
+        out = f"{folder}/calibration{ending}" if subject.runs else folder
+        words += [*allowing([calibration.original]), "--out", out]
+        steps.append(Step(list(map(str, words)), int(not calibration.met)))
+    report += ["--out", f"{REMADE}/{subject.out.name}"]
+    report += repeated("--allow-method", allowed_sources())
+    if subject.text.source:
+        report += ["--text", TEXT_FILE]
     if title is not None:
-        words.append(f"--title={title}")
-    return [*commands, command(*words)]
+        report.append(f"--title={title}")
+    return [*steps, Step(report)]
 
 
-def scenario_paths(subject: Subject, names: Sequence[str]) -> list[str]:
+def _scenario_paths(subject: Subject, names: Sequence[str]) -> list[str]:
     if list(names) == list(subject.scenario_files):
         return [spec_files.SCENARIOS]
     return [subject.scenario_files[name] for name in names]
 
 
-def simulate_command(
-    subject: Subject, designs: Sequence[str], scenarios: Sequence[str], trials: int
-) -> str:
-    options = "--trials", trials, "--seed", subject.seed, "--out", results_folder(subject)
-    return command(
+def _simulation(
+    subject: Subject, designs: Sequence[str], scenarios: Sequence[str], trials: int, out: str
+) -> list[str]:
+    return [
         "simulate",
         *designs,
         *repeated("--scenario", scenarios),
-        *options,
+        *("--trials", str(trials), "--seed", str(subject.seed), "--out", out),
         *allowing(subject.all_designs.values()),
-    )
+    ]
 
 
-def adding_command(subject: Subject, design: str, *new_scenarios: str) -> str:
-    """Simulate a design's file as the main design was, and under any new scenario files."""
-    trials = _USUAL_TRIALS
-    if subject.runs:
-        trials = max(subject.runs.pairs[subject.design.name, name] for name in subject.scenarios)
-    scenarios = [*scenario_paths(subject, list(subject.scenarios)), *new_scenarios]
-    return simulate_command(subject, [design], scenarios, trials)
-
-
-def _reproducing_simulations(subject: Subject) -> list[str]:
+def _reproducing_simulations(subject: Subject, out: str) -> Iterator[list[str]]:
     """Begin every pair, in the folder's own order, and then extend those with more trials."""
     if subject.runs is None:
-        return []
+        return
     counts = subject.runs.pairs
     fewest, *larger = sorted(set(counts.values()))
-    commands = list(_simulations(subject, list(counts), fewest))
+    yield from _simulations(subject, list(counts), fewest, out)
     for trials in larger:
-        commands += _simulations(subject, [p for p in counts if counts[p] == trials], trials)
-    return commands
+        yield from _simulations(subject, [p for p in counts if counts[p] == trials], trials, out)
 
 
-def _simulations(subject: Subject, pairs: Sequence[tuple[str, str]], trials: int) -> Iterator[str]:
+def _simulations(
+    subject: Subject, pairs: Sequence[tuple[str, str]], trials: int, out: str
+) -> Iterator[list[str]]:
     by_design = [
         (subject.design_files[design], [scenario for _, scenario in own])
         for design, own in groupby(pairs, key=itemgetter(0))
@@ -145,4 +190,4 @@ def _simulations(subject: Subject, pairs: Sequence[tuple[str, str]], trials: int
         files = [file for file, _ in alike]
         if files == list(subject.design_files.values()):
             files = [spec_files.DESIGNS]
-        yield simulate_command(subject, files, scenario_paths(subject, scenarios), trials)
+        yield _simulation(subject, files, _scenario_paths(subject, scenarios), trials, out)

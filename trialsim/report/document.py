@@ -1,9 +1,33 @@
 """A report's content, apart from its format. Every string is plain text, never markup."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
+
+
+class Span(NamedTuple):
+    """`styles` are among strong, em, code, sub and sup."""
+
+    text: str
+    styles: tuple[str, ...] = ()
+
+
+class Rich(str):
+    """Text that is set as it stands, in these spans."""
+
+    spans: tuple[Span, ...]
+
+    @classmethod
+    def of(cls, spans: Iterable[Span]) -> Self:
+        kept = tuple(span for span in spans if span.text)
+        text = cls("".join(span.text for span in kept))
+        text.spans = kept
+        return text
+
+
+def spans_of(text: str) -> tuple[Span, ...]:
+    return text.spans if isinstance(text, Rich) else (Span(text),)
 
 
 @dataclass(frozen=True)
@@ -28,6 +52,21 @@ class Notice:
 @dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Item:
+    """A list's item, or with no `marker` a later paragraph of one. `lead` opens it, in bold."""
+
+    text: str
+    marker: str
+    depth: int = 1
+    lead: str = ""
+
+
+@dataclass(frozen=True)
+class Equation:
+    text: str
 
 
 @dataclass(frozen=True)
@@ -58,7 +97,15 @@ class Code:
     name: str = ""
 
 
-Block = Heading | Paragraph | Notice | Bullets | Table | Picture | Code
+@dataclass(frozen=True)
+class Bundled:
+    """A file for the report's bundle. It is not printed."""
+
+    text: str
+    name: str
+
+
+Block = Heading | Paragraph | Notice | Bullets | Item | Equation | Table | Picture | Code | Bundled
 
 
 @dataclass(frozen=True)
@@ -66,6 +113,7 @@ class Report:
     title: str
     subtitle: str
     blocks: Sequence[Block]
+    files: Mapping[str, str] = field(default_factory=dict)
 
     def numbered(self) -> Iterator[tuple[str, Block]]:
         """Each block with its number; only headings, tables and pictures have one."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from trialsim.report.document import Report, visible
+from trialsim.report.document import Report, spans_of, visible
 
 
 def render_html(document: Report) -> bytes:
@@ -18,6 +18,7 @@ def render_html(document: Report) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["spans"] = spans_of
     template = files("trialsim.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
     blocks = [(type(block).__name__, number, block) for number, block in document.numbered()]
     return environment.from_string(template).render(document=document, blocks=blocks).encode()

@@ -1,14 +1,15 @@
-"""The spec files that a report prints, under the names by which its commands call them."""
+"""The spec files of a report and its bundle, under the names by which its commands call them."""
 
 import re
-from collections.abc import Iterable, Mapping
-from pathlib import PureWindowsPath
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
+import pandas as pd
 import yaml
 
-from trialsim.report.document import Code, visible
-from trialsim.spec import Design, Scenario
+from trialsim.report.document import Bundled, Code, visible
+from trialsim.spec import Design, Scenario, fingerprint
 
 DESIGNS = "specs/designs"
 SCENARIOS = "specs/scenarios"
@@ -16,8 +17,8 @@ CALIBRATION = "specs/calibration"
 SEARCH = "specs/search"
 SUGGESTED = "specs/suggested"
 
-# More resampled values than this would be scores of pages.
-MOST_PRINTED_VALUES = 20_000
+# More resampled values than this could pass the limits on a spec file's size.
+_MOST_INLINE_VALUES = 20_000
 
 Spec = Design | Scenario
 
@@ -28,33 +29,52 @@ def file_names(folder: str, names: Iterable[str]) -> dict[str, str]:
 
 
 def suggested_file(spec: Spec) -> str:
-    return f"{SUGGESTED}/{_slug(spec.name)}.yaml"
+    # Two names may have one slug.
+    return f"{SUGGESTED}/{_slug(spec.name)}-{fingerprint(spec)[:4]}.yaml"
 
 
 def _slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[-40:].strip("-") or "spec"
 
 
-def has_printed_rows(scenario: Scenario) -> bool:
-    rows = scenario.resample.rows if scenario.resample else ()
-    return 0 < sum(map(len, rows)) <= MOST_PRINTED_VALUES
+def bundled(spec: Spec, name: str) -> Iterator[Bundled]:
+    """A spec's file, and a data file beside it if its resampled rows would not fit in it."""
+    resample = spec.resample if isinstance(spec, Scenario) else None
+    if resample is None or sum(map(len, resample.rows)) <= _MOST_INLINE_VALUES:
+        yield Bundled(_as_yaml(spec, rows=True) + "\n", name)
+        return
+    data = PurePosixPath(name).with_suffix(".csv")
+    table = pd.DataFrame(resample.rows, columns=list(resample.columns))
+    for column, labels in resample.levels.items():
+        table[column] = [labels[int(code)] for code in table[column]]
+    yield Bundled(table.to_csv(index=False, lineterminator="\n"), str(data))
+    yield Bundled(_as_yaml(spec, data_file=data.name) + "\n", name)
 
 
 def spec_listing(spec: Spec, name: str) -> Code:
-    """A spec with every default spelt out, so that it means the same to a later release."""
+    """A spec as it is printed. Resampled rows are patients' data, and are left to the bundle."""
+    return Code(_as_yaml(spec), name)
+
+
+def _as_yaml(spec: Spec, rows: bool = False, data_file: str = "") -> str:
+    """With every default spelt out, so that it means the same to a later release."""
     content = _tidied(spec.model_dump(mode="json"))
     if isinstance(spec, Design):
         content.setdefault("subspace", None)
     elif spec.resample:
+        resample = content["resample"]
         # Windows paths understand both separators.
-        content["resample"]["file"] = PureWindowsPath(spec.resample.file).name
-        rows = content["resample"].pop("rows")
-        if has_printed_rows(spec):
-            content["resample"]["rows"] = _Rows(rows)
+        resample["file"] = data_file or PureWindowsPath(spec.resample.file).name
+        if data_file:
+            del resample["read"]
+        if rows:
+            resample["rows"] = _Rows(resample["rows"])
+        else:
+            del resample["rows"]
     text = _dump(content, allow_unicode=True)
     if visible(text) != text or not text.replace("\n", "").isprintable():
         text = _dump(content, allow_unicode=False)
-    return Code(text.rstrip("\n"), name)
+    return text.rstrip("\n")
 
 
 def _tidied(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """What a report is about: the main design, its runs and its calibration."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from trialsim.report.calibrations import (
     search_behind,
     tuned,
 )
+from trialsim.report.own_text import OwnText
 from trialsim.report.runs import Runs
 from trialsim.report.variants import is_prior_variant
 from trialsim.spec import Design, Scenario
@@ -31,18 +34,75 @@ from trialsim.tuning.search import Search
 
 @dataclass(frozen=True)
 class Subject:
-    """`runs` is None for a calibration or search folder. `unrelated` tuned another design."""
+    """`runs` is None for a calibration or search folder. `unrelated` tuned another design.
+
+    `nearby` are all the calibrations that were found, and `out` is the report's own file.
+    """
 
     design: Design
     runs: Runs | None
     calibration: Calibration | None
     unrelated: Calibration | None
     path: Path
+    nearby: Sequence[Calibration] = ()
+    out: Path = Path("report.html")
+    text: OwnText = field(default_factory=OwnText)
 
     @property
-    def folder(self) -> str:
-        """The folder's own name: where it lies is no part of a report."""
-        return self.path.resolve().name
+    def bundle(self) -> str:
+        return f"{self.out.stem}-{self.out.suffix[1:]}-bundle"
+
+    def from_report(self, path: Path) -> str:
+        """A path as it is reached from the folder that holds the report."""
+        try:
+            return Path(os.path.relpath(path.resolve(), self.out.parent.resolve())).as_posix()
+        except ValueError:  # On Windows, another drive.
+            return path.resolve().as_posix()
+
+    @property
+    def has_prior(self) -> bool:
+        return self.design.analysis.reads("prior") and not self.design.fits_nothing
+
+    @cached_property
+    def rival_calibrations(self) -> dict[str, Calibration]:
+        found = self.nearby[::-1]
+        return {n: one for n in self.comparators for one in found if tuned(one, self.others[n])}
+
+    def level(self, name: str) -> float | None:
+        """The one-sided type I error to which a test or a calibration holds a design."""
+        main = name == self.design.name
+        calibration = self.calibration if main else self.rival_calibrations.get(name)
+        target = calibration.target if calibration and calibration.met else None
+        return self.all_designs[name].efficacy.alpha or target
+
+    def at_same_error(self, rival: str) -> bool:
+        level = self.level(self.design.name)
+        return level is not None and level == self.level(rival)
+
+    @cached_property
+    def software(self) -> dict[str, Mapping[str, str]]:
+        """The versions that made each set of runs."""
+        found = {}
+        if self.runs:
+            manifest = self.runs.results.manifest
+            found["Simulations"] = manifest["software"]
+            for number, later in enumerate(manifest["later_software"], 1):
+                found[f"Later addition {number}"] = later
+        return found | ({"Calibration": self.calibration.software} if self.calibration else {})
+
+    def names(self) -> Iterator[str]:
+        """The specs' names, labels and descriptions, which a report must leave as they are."""
+        for design in self.all_designs.values():
+            yield from (design.name, design.description, *design.markers.names)
+            yield from (*design.analysis.populations, *(design.outcome.level_labels or ()))
+            for levels in design.markers.categorical.values():
+                yield from levels
+        for scenario in self.all_scenarios.values():
+            yield from (scenario.name, scenario.description, *scenario.parameters)
+            for marker in scenario.marker_names:
+                yield from (marker, *(scenario.levels(marker) or ()))
+        for calibration in filter(None, [self.calibration, *self.nearby]):
+            yield from (calibration.original.name, *calibration.nulls)
 
     @cached_property
     def search(self) -> Search | None:
@@ -121,26 +181,27 @@ def find_subject(
             if (place / CALIBRATION_FILE).exists():
                 return _of_calibration(given_calibration(calibration or place), design, folder)
     runs = Runs(source)
-    found = calibrations_in(folder) if calibration is None else [given_calibration(calibration)]
+    nearby = calibrations_in(folder)
+    found = nearby if calibration is None else [given_calibration(calibration)]
     if design is None:
         names = (n for n, d in runs.designs.items() if any(tuned(one, d) for one in found))
         design = next(names, next(iter(runs.designs)))
     runs.check_design("design", design)
     main = runs.designs[design]
     if main.efficacy.test:
-        return Subject(main, runs, None, None, folder)
+        return Subject(main, runs, None, None, folder, nearby)
     own = [one for one in found if tuned(one, main)]
     own += [one for one in found if failed_to_tune(one, main)]
     if own:
         runs.adopt_nulls(own[0])
-        return Subject(main, runs, own[0], None, folder)
+        return Subject(main, runs, own[0], None, folder, nearby)
     if found:
         message = (
             f"{found[0].path or 'calibration'}: did not tune design '{design}', so the report "
             "leaves it out"
         )
         warn(message)
-    return Subject(main, runs, None, found[0] if found else None, folder)
+    return Subject(main, runs, None, found[0] if found else None, folder, nearby)
 
 
 def _of_calibration(calibration: Calibration, design: str | None, folder: Path) -> Subject:

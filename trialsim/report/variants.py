@@ -43,33 +43,29 @@ def changes(before: Design, after: Design) -> dict[str, Change]:
     return changed
 
 
-def describe_changes(before: Design, after: Design) -> str:
-    return "; ".join(
-        f"{key} is {show(new)} instead of {show(old)}"
-        for key, (old, new) in changes(before, after).items()
-    )
-
-
 def show(value: Any) -> str:
     """A value from a spec, briefly."""
     if isinstance(value, bool):
-        return str(value).lower()
+        return "yes" if value else "no"
     if isinstance(value, int | float):
         return wording.exact(float(value))
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{k}: {show(v)}' for k, v in value.items() if v is not None)}}}"
+        given = {key: item for key, item in value.items() if item not in (None, [], {})}
+        return ", ".join(f"{key.replace('_', ' ')} {show(item)}" for key, item in given.items())
     if isinstance(value, list | tuple) and value:
         more = len(value) - _LONGEST_LIST
         rest = f" and {more} more" if more > 0 else ""
-        return f"[{', '.join(map(show, value[:_LONGEST_LIST]))}{rest}]"
+        return ("; " if isinstance(value[0], dict) else ", ").join(
+            map(show, value[:_LONGEST_LIST])
+        ) + rest
     return str(value) if value else "none"
 
 
 def is_prior_variant(main: Design, other: Design) -> bool:
-    """Whether `other` is `main` with another prior, and perhaps another efficacy threshold."""
+    """Whether `other` is `main` with another prior and no other change."""
     if is_linear(other) and not is_linear(main):
         return False  # That is a simpler model, though the prior's keys say so.
-    keys = changes(main, other).keys() - {"efficacy.probability"}
+    keys = changes(main, other).keys()
     return bool(keys) and all(key.startswith(_PRIOR) for key in keys)
 
 
@@ -130,6 +126,20 @@ def wider_prior(design: Design, taken: Collection[str]) -> Design:
         "description": f"The same design with twice {words}.",
         _PRIOR + key: 2 * getattr(prior, key),
     }
+    return with_values(design, values)
+
+
+def at_level(design: Design, alpha: float, taken: Collection[str]) -> Design:
+    """A design with a test, at another one-sided level."""
+    efficacy = design.efficacy
+    assert efficacy.alpha is not None
+    values: dict[str, Any] = {
+        "name": _renamed(design.name, "same-error", taken),
+        "description": f"The design {design.name} at a one-sided {wording.exact(alpha)}.",
+        "efficacy.alpha": alpha,
+    }
+    if not isinstance(efficacy.spending, str):
+        values["efficacy.spending"] = [alpha * (s / efficacy.alpha) for s in efficacy.spending]
     return with_values(design, values)
 
 

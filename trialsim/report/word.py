@@ -7,7 +7,7 @@ from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
@@ -16,12 +16,15 @@ from trialsim.present.figure_style import PAGE_WIDTH
 from trialsim.report.document import (
     Bullets,
     Code,
+    Equation,
     Heading,
+    Item,
     Notice,
     Paragraph,
     Picture,
     Report,
     Table,
+    spans_of,
     visible,
 )
 
@@ -34,6 +37,11 @@ _STYLES = {
     "Subtitle": (10.5, _GREY, 0, 10),
     "Heading 1": (14, _NAVY, 18, 6),
     "Heading 2": (11.5, _NAVY, 12, 4),
+    "TOC Heading": (14, _NAVY, 12, 6),
+    "toc 1": (9.5, _BLACK, 3, 0),
+    "toc 2": (9, _GREY, 0, 0),
+    "List Item": (9.5, _BLACK, 0, 4),
+    "Equation": (11, _BLACK, 0, 6),
     "Caption": (9, _BLACK, 8, 4),
     "Notice": (9.5, _BLACK, 4, 8),
     "Table Text": (8, _BLACK, 1.5, 1.5),
@@ -48,6 +56,8 @@ _CELL_MARGIN = Inches(0.04)
 # Inches for a letter in a table, and for a bold one, in the widest font that may stand in for ours.
 _LETTER, _BOLD_LETTER = 0.066, 0.08
 _LONGEST_PROPERTY = 255
+_INDENT = Inches(0.25)
+_FONTS = {"Code": "Courier New", "Equation": "Times New Roman"}
 
 
 def render_word(document: Report) -> bytes:
@@ -55,17 +65,25 @@ def render_word(document: Report) -> bytes:
     _set_up(word, document)
     word.add_paragraph(visible(document.title), "Title")
     word.add_paragraph(visible(document.subtitle), "Subtitle")
-    for number, block in document.numbered():
+    _add_contents(word, document)
+    for at, (number, block) in enumerate(document.numbered()):
         match block:
             case Heading():
-                word.add_heading(f"{number}  {visible(block.text)}", block.level)
+                heading = word.add_heading(f"{number}  {visible(block.text)}", block.level)
+                heading.paragraph_format.page_break_before = at == 0 or None
+                heading.runs[0]._r.addprevious(_element("bookmarkStart", id=at, name=_bookmark(at)))
+                heading._p.append(_element("bookmarkEnd", id=at))
             case Paragraph():
-                word.add_paragraph(visible(block.text))
+                _add_text(word.add_paragraph(), block.text)
             case Notice():
-                word.add_paragraph(visible(block.text), "Notice")
+                _add_text(word.add_paragraph(style="Notice"), block.text)
+            case Equation():
+                _add_text(word.add_paragraph(style="Equation"), block.text)
+            case Item():
+                _add_item(word, block)
             case Bullets():
                 for item in block.items:
-                    word.add_paragraph(visible(item), "List Bullet")
+                    _add_text(word.add_paragraph(style="List Bullet"), item)
             case Table():
                 _add_table(word, number, block)
             case Picture():
@@ -112,16 +130,71 @@ def _set_up(word: Any, document: Report) -> None:
                 added.element.get_or_add_pPr().append(_shading(fills[name]))
         style = word.styles[name]
         style.element.get_or_add_rPr()._remove_rFonts()
-        style.font.name = "Courier New" if name == "Code" else "Arial"
+        style.font.name = _FONTS.get(name, "Arial")
         style.font.size, style.font.color.rgb = Pt(size), RGBColor.from_string(colour)
         style.font.italic = False
         spacing = style.paragraph_format
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
         spacing.line_spacing = 1.1 if size == _STYLES["Normal"][0] else 1.0
+    for level in (1, 2):
+        entries = word.styles[f"toc {level}"].paragraph_format
+        entries.left_indent, entries.line_spacing = (level - 1) * _INDENT, 1.0
+        entries.tab_stops.add_tab_stop(Inches(PAGE_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
+    word.styles["Equation"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
     word.styles["Caption"].font.bold = False
     word.styles["File Name"].font.bold = True
     word.styles["File Name"].paragraph_format.keep_with_next = True
     word.styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+
+
+def _add_text(paragraph: Any, text: str, bold: bool = False) -> None:
+    for span in spans_of(text):
+        run = paragraph.add_run(visible(span.text))
+        if bold or "strong" in span.styles:
+            run.bold = True
+        if "em" in span.styles:
+            run.italic = True
+        if "code" in span.styles:
+            run.font.name = _FONTS["Code"]
+        if "sub" in span.styles:
+            run.font.subscript = True
+        if "sup" in span.styles:
+            run.font.superscript = True
+
+
+def _add_item(word: Any, item: Item) -> None:
+    paragraph = word.add_paragraph(f"{item.marker}\t", "List Item")
+    paragraph.paragraph_format.left_indent = item.depth * _INDENT
+    paragraph.paragraph_format.first_line_indent = -_INDENT
+    if item.lead:
+        _add_text(paragraph, f"{item.lead} ", bold=True)
+    _add_text(paragraph, item.text)
+
+
+def _bookmark(at: int) -> str:
+    return f"_Toc{at:09d}"
+
+
+def _add_contents(word: Any, document: Report) -> None:
+    """A field that already holds its entries. Only a word processor can know their pages."""
+    word.add_paragraph("Contents", "TOC Heading")
+    entry = None
+    for at, (number, block) in enumerate(document.numbered()):
+        if not isinstance(block, Heading):
+            continue
+        is_first, entry = entry is None, word.add_paragraph(style=f"toc {block.level}")
+        if is_first:
+            instruction = _element("instrText")
+            instruction.text = 'TOC \\o "1-2" \\h \\z'
+            entry.add_run()._r.append(_element("fldChar", fldCharType="begin"))
+            entry.add_run()._r.append(instruction)
+            entry.add_run()._r.append(_element("fldChar", fldCharType="separate"))
+        link = _element("hyperlink", anchor=_bookmark(at))
+        link.append(entry.add_run(f"{number}  {visible(block.text)}\t")._r)
+        entry._p.append(link)
+        _add_field(entry, f"PAGEREF {_bookmark(at)} \\h", "")
+    if entry is not None:
+        entry.add_run()._r.append(_element("fldChar", fldCharType="end"))
 
 
 def _add_field(paragraph: Any, instruction: str, value: str, bold: bool | None = None) -> None:
@@ -138,7 +211,7 @@ def _add_caption(word: Any, kind: str, number: str, text: str) -> Any:
     caption.add_run(f"{kind} ").bold = True
     _add_field(caption, f"SEQ {kind} \\* ARABIC", number, bold=True)
     caption.add_run(". ").bold = True
-    caption.add_run(visible(text))
+    _add_text(caption, text)
     return caption
 
 
@@ -181,15 +254,14 @@ def _add_table(word: Any, number: str, content: Table) -> None:
         for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = text_style if column < content.text_columns else number_style
-            run = paragraph.add_run(visible(text))
+            _add_text(paragraph, text, bold=at == 0)
             if at == 0:
-                run.bold = True
                 cell._tc.get_or_add_tcPr().extend(
                     [_shading("EEF3F7"), _element("vAlign", val="bottom")]
                 )
             if at == 0 or len(content.rows) <= _ROWS_KEPT_TOGETHER:
                 paragraph.paragraph_format.keep_with_next = True
-    word.add_paragraph(visible(content.note), "Table Note")
+    _add_text(word.add_paragraph(style="Table Note"), content.note)
 
 
 def _widths(table: Table) -> list[float]:

@@ -1,34 +1,51 @@
 """The simulation report of a protocol."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from trialsim.errors import InputError
 from trialsim.files import PathLike, atomic_path
-from trialsim.report.document import Block, Heading, Notice, Report
+from trialsim.report.bundle import write_bundle
+from trialsim.report.document import Block, Bundled, Heading, Notice, Report
 from trialsim.report.html import render_html
+from trialsim.report.own_text import OwnText, read_own_text
+from trialsim.report.parts.argument import conclusions_part, limitations_part, questions_part
 from trialsim.report.parts.calibration import calibration_part
 from trialsim.report.parts.characteristics import characteristics_part
+from trialsim.report.parts.common import Blocks
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.convergence import convergence_part
 from trialsim.report.parts.design import design_part
+from trialsim.report.parts.estimand import estimand_part
 from trialsim.report.parts.estimation import estimation_part
 from trialsim.report.parts.examples import examples_part
 from trialsim.report.parts.model import model_part
+from trialsim.report.parts.reasons import trials_part, why_these_scenarios
 from trialsim.report.parts.reproduction import appendix_part, reproduction_part
 from trialsim.report.parts.scenarios import scenarios_part
 from trialsim.report.parts.search import search_part
 from trialsim.report.parts.summary import summary_part
 from trialsim.report.subject import Subject, find_subject
+from trialsim.report.typesetting import Typesetter
 from trialsim.report.word import render_word
 from trialsim.study.results import Results
 from trialsim.tuning.calibrate import Calibration
 
 _RENDERERS = {".html": render_html, ".htm": render_html, ".docx": render_word}
 
+
+def _scenarios_and_why(subject: Subject) -> Blocks:
+    yield from scenarios_part(subject)
+    yield from why_these_scenarios(subject)
+
+
 _PARTS = (
+    questions_part,
+    estimand_part,
     design_part,
     model_part,
-    scenarios_part,
+    _scenarios_and_why,
+    trials_part,
     search_part,
     calibration_part,
     characteristics_part,
@@ -37,6 +54,8 @@ _PARTS = (
     prior_part,
     examples_part,
     convergence_part,
+    conclusions_part,
+    limitations_part,
 )
 
 
@@ -47,13 +66,15 @@ def write_report(
     design: str | None = None,
     calibration: Calibration | PathLike | None = None,
     title: str | None = None,
+    text: PathLike | None = None,
 ) -> Path:
     """Write a report on one design as a self-contained .html page or a .docx document.
 
     `results_or_path` is a results, calibration or search folder. `design` names the main design:
     by default the calibrated one, or else the first. `calibration` may be a search's folder too;
     without it, one is sought in the folder and its subfolders. A part whose runs are missing says
-    which command supplies it.
+    which command supplies it. `text` is a Markdown file of the sponsor's own text. A folder beside
+    the report, such as report-docx-bundle, gets every input and a script that remakes it.
 
     >>> trialsim.write_report("runs/final", "report.docx", title="Simulation report")
     """
@@ -63,14 +84,17 @@ def write_report(
         raise InputError(f"{path}: out: the report's name must end in .html or .docx")
     if path.is_dir():
         raise InputError(f"{path}: out: is a folder, and a file's name is needed")
-    subject = find_subject(results_or_path, design, calibration)
-    content = _RENDERERS[suffix](build_document(subject, f"report{suffix}", title))
+    own = OwnText() if text is None else read_own_text(text)
+    subject = replace(find_subject(results_or_path, design, calibration), out=path, text=own)
+    document = build_document(subject, title)
+    content = _RENDERERS[suffix](document)
+    write_bundle(subject, document, title)
     with atomic_path(path) as partial:
         partial.write_bytes(content)
     return path
 
 
-def build_document(subject: Subject, report_file: str, title: str | None) -> Report:
+def build_document(subject: Subject, title: str | None) -> Report:
     body: list[Block] = []
     incomplete = []
     for part in _PARTS:
@@ -84,9 +108,12 @@ def build_document(subject: Subject, report_file: str, title: str | None) -> Rep
     blocks = [
         *summary_part(subject, incomplete),
         *body,
-        *reproduction_part(subject, report_file, title),
+        *reproduction_part(subject, title),
         *appendix_part(subject),
     ]
     name = subject.design.name
     subtitle = f"Operating characteristics of the design {name}, by simulation"
-    return Report(title or "Simulation report", subtitle, blocks)
+    files = {block.name: block.text for block in blocks if isinstance(block, Bundled)}
+    typesetter = Typesetter(subject.names())
+    printed = [typesetter.block(block) for block in blocks if not isinstance(block, Bundled)]
+    return Report(title or "Simulation report", subtitle, printed, files)

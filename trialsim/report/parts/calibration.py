@@ -3,8 +3,9 @@
 from trialsim.present.wording import fixed, listed
 from trialsim.report import spec_files
 from trialsim.report.commands import calibrating_commands
-from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.document import Bundled, Heading, Notice, Paragraph, Table
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, pictures
+from trialsim.report.settings import setting_name, without_keys
 from trialsim.report.subject import Subject
 from trialsim.report.variants import changes, null_scenario
 from trialsim.study import intervals
@@ -24,14 +25,15 @@ def calibration_part(subject: Subject) -> Blocks:
     if (calibration := subject.calibration) is None:
         yield from _missing(subject)
         return
-    yield Paragraph(calibration.method)
-    yield (Paragraph if calibration.met else Notice)(calibration.verdict)
+    yield Paragraph(without_keys(calibration.method))
+    yield (Paragraph if calibration.met else Notice)(without_keys(calibration.verdict))
     if not calibration.met:
         yield Paragraph("This report therefore describes the design as it was before tuning.")
-    yield from map(Notice, calibration.notes)
+    yield from map(Notice, map(without_keys, calibration.notes))
     if len(calibration.confirmation):
         yield _confirmation(calibration)
-    caption = f"The one-sided type I error against {calibration.parameter}, in the tuning trials."
+    setting = setting_name(calibration.parameter)
+    caption = f"The one-sided type I error against the {setting}, in the tuning trials."
     yield from pictures(caption, [calibration.figure()])
 
 
@@ -57,14 +59,24 @@ def _missing(subject: Subject) -> Blocks:
         if other.design is None:
             fact = f"is of another design, {other.original.name}, and did not meet its target"
         else:
-            keys = listed(changes(other.design, design))
+            keys = listed(f"the {setting_name(key)}" for key in changes(other.design, design))
             fact = f"gave {other.design.name}, which differs from this design in {keys}"
         yield Paragraph(f"The calibration that was found {fact}. It is not shown.")
-    nulls = [subject.scenario_files[name] for name in runs.nulls(design.name)]
-    listings = []
+    cause = "a calibration of this design's one-sided type I error (set --target to the protocol's)"
+    commands, files = how_to_calibrate(subject, design.name)
+    yield from missing(cause, commands, *files)
+
+
+def how_to_calibrate(
+    subject: Subject, name: str, target: float | None = None
+) -> tuple[str, list[Bundled]]:
+    """The commands that tune a design under the main one's nulls, and any new file for them."""
+    design, runs = subject.all_designs[name], subject.runs
+    assert runs is not None
+    shared = [null for null in runs.nulls(subject.design.name) if runs.is_null(name, null)]
+    nulls, files = [subject.scenario_files[null] for null in shared], []
     if not nulls:
         null = null_scenario(design, next(iter(subject.scenarios.values())), null_margin(design))
         nulls = [spec_files.suggested_file(null)]
-        listings = [spec_files.spec_listing(null, nulls[0])]
-    cause = "a calibration of this design's one-sided type I error (set --target to the protocol's)"
-    yield from missing(cause, "\n".join(calibrating_commands(subject, nulls)), *listings)
+        files = list(spec_files.bundled(null, nulls[0]))
+    return "\n".join(calibrating_commands(subject, name, nulls, target)), files

@@ -1,18 +1,30 @@
-"""The main design against simpler designs, and against itself with other priors."""
+"""The main design against its rivals, and against itself with other priors."""
 
 from collections.abc import Sequence
 
-from trialsim.present.wording import ABSENT
+from trialsim.present.wording import ABSENT, exact
+from trialsim.report import spec_files
 from trialsim.report.commands import adding_command
 from trialsim.report.differences import differences, power_flag, success_difference
-from trialsim.report.document import Heading, Notice, Paragraph, Table
+from trialsim.report.document import Code, Heading, Notice, Paragraph, Table
 from trialsim.report.figures import power_figures, size_figures
-from trialsim.report.parts.common import IN_BRACKETS, Blocks, missing, missing_design, pictures
+from trialsim.report.parts.calibration import how_to_calibrate
+from trialsim.report.parts.common import (
+    IN_BRACKETS,
+    Blocks,
+    missing,
+    missing_design,
+    pictures,
+    time_unit,
+)
 from trialsim.report.runs import Runs
+from trialsim.report.settings import setting_title
 from trialsim.report.subject import Subject
-from trialsim.report.variants import changes, describe_changes, simpler_design, wider_prior
+from trialsim.report.variants import at_level, changes, show, simpler_design, wider_prior
+from trialsim.spec import Design
 from trialsim.study.display import interval_text, with_error
 
+_ERROR_KEYS = {"efficacy.probability", "efficacy.alpha", "efficacy.spending"}
 _PAIRED = (
     "In a given trial every design meets the same candidates, so differences are paired by trial "
     "and are usually more precise than separate estimates would be."
@@ -20,11 +32,11 @@ _PAIRED = (
 
 
 def comparators_part(subject: Subject) -> Blocks:
-    yield Heading("Comparison with simpler designs")
+    yield Heading("Comparison with other designs")
     if subject.comparators:
         yield Paragraph(
             f"{_PAIRED} A design with a higher type I error has more power for that reason alone, "
-            "so such a comparison is flagged."
+            "so each comparison says whether both are held to the same error."
         )
         yield from _against(subject, subject.comparators)
     elif simpler := simpler_design(subject.design, subject.all_designs):
@@ -34,13 +46,13 @@ def comparators_part(subject: Subject) -> Blocks:
 
 
 def prior_part(subject: Subject) -> Blocks:
-    if not subject.design.analysis.reads("prior") or subject.design.fits_nothing:
+    if not subject.has_prior:
         return
     yield Heading("Sensitivity to the prior")
     if subject.prior_variants:
         yield Paragraph(
-            "Each design below is the main design with another prior and, where that is said, "
-            f"another efficacy threshold. {_PAIRED}"
+            "Each design below is the main design with another prior and no other change. "
+            + _PAIRED
         )
         yield from _against(subject, subject.prior_variants)
     else:
@@ -61,20 +73,80 @@ def _against(subject: Subject, others: Sequence[str]) -> Blocks:
     for name in others:
         other = runs.designs[name]
         yield Heading(name, 2)
-        differing = describe_changes(main, other)
-        how = f"Against the main design, {differing}." if differing else "Only its name differs."
-        yield Paragraph(f"{other.description} {how}".strip())
-        if name in subject.prior_variants and "efficacy.probability" in changes(main, other):
-            yield Paragraph(
-                "Its efficacy threshold differs too, so the prior is not the only cause."
-            )
+        if other.description:
+            yield Paragraph(other.description)
+        yield from _settings(main, other)
         if not runs.scenarios_of(main.name, name):
             command = adding_command(subject, subject.design_files[name])
             yield from missing("it shares no scenario with the main design", command)
             continue
-        if flag := power_flag(runs, name, main.name):
-            yield Notice(f"Do not compare this design's power with the main design's: {flag}.")
+        flag = power_flag(runs, name, main.name)
+        if name in subject.comparators:
+            yield from _fairness(subject, name, flag)
+        elif flag:
+            yield Notice(f"A change in power here may only reflect a change in error: {flag}.")
         yield _difference_table(runs, name, main.name)
+
+
+def _settings(main: Design, other: Design) -> Blocks:
+    changed = changes(main, other)
+    rows = [
+        [setting_title(key), show(old), show(new)]
+        for key, (old, new) in changed.items()
+        if all(_is_read(design, key) for design in (main, other))
+    ]
+    if not rows:
+        yield Paragraph("It differs from the main design in no setting that both use.")
+        return
+    yield Table(f"How {other.name} differs.", ["Setting", "Main design", other.name], rows, "", 3)
+    rest = changed.keys() - {"efficacy.probability"}
+    if rest and rest != changed.keys() and all(key.startswith("analysis.prior.") for key in rest):
+        yield Paragraph(
+            "Its efficacy threshold differs as well as its prior, so it is a rival design and "
+            "does not show the sensitivity to the prior."
+        )
+
+
+def _is_read(design: Design, key: str) -> bool:
+    """A design that fits nothing still has a prior and chains in its spec."""
+    return not (design.fits_nothing and key.startswith(("analysis.prior.", "analysis.mcmc.")))
+
+
+def _fairness(subject: Subject, name: str, flag: str) -> Blocks:
+    """Whether a rival is held to the main design's error and, if not, how to hold it there."""
+    level, own = subject.level(subject.design.name), subject.level(name)
+    rival = subject.others[name]
+    warning = "Do not compare this design's power with the main design's"
+    if level is not None and own == level:
+        yield Paragraph(f"Both designs are held to a one-sided type I error of {exact(level)}.")
+        if flag:
+            yield Notice(f"{warning} at face value: {flag}.")
+        return
+    seen = f" In these runs, {flag}." if flag else ""
+    if level is None:
+        yield Notice(
+            f"{warning}, which is held to no stated error.{seen} First run the commands under "
+            "“Calibration”; the next report then gives those for this design."
+        )
+        return
+    held = f"is held to {exact(own)}" if own else "is held to no stated error"
+    fact = f"{warning}: it {held}, and the main design to {exact(level)}.{seen}"
+    for twin in filter(subject.at_same_error, subject.comparators):
+        if changes(rival, subject.others[twin]).keys() <= _ERROR_KEYS:
+            yield Notice(f"{fact} The design {twin} is this one at the same error.")
+            return
+    if rival.efficacy.test:
+        levelled = at_level(rival, level, subject.all_designs)
+        file = spec_files.suggested_file(levelled)
+        commands, files = adding_command(subject, file), list(spec_files.bundled(levelled, file))
+    else:
+        commands, files = how_to_calibrate(subject, name, level)
+    yield Notice(
+        f"{fact} To put it at the same error, run what follows in the folder that holds this "
+        f"report, then write the report again with --design {subject.design.name}."
+    )
+    yield from files
+    yield Code(commands)
 
 
 def _worst_errors(runs: Runs, designs: Sequence[str]) -> Table:
@@ -98,7 +170,7 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
     columns = {"generalized_power": "Generalised power", "overclaim": "Overclaim"}
     columns["sample_size"] = "Randomised"
     if "duration" in gaps[scenarios[0]]:
-        columns["duration"] = "Duration"
+        columns["duration"] = f"Duration, {time_unit(runs.designs[main])}"
     else:
         columns["randomised_without_benefit"] = "Randomised who could not benefit"
     rows = []

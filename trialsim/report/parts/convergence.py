@@ -46,7 +46,7 @@ def convergence_part(subject: Subject) -> Blocks:
     if poor:
         yield Notice(
             f"R-hat is above {POOR_RHAT} in more than {_TOLERATED_SHARE:.0%} of the fits of "
-            f"{listed(poor)}. Longer chains (analysis.mcmc.iter) would make decisions steadier."
+            f"{listed(poor)}. Longer chains would make decisions steadier."
         )
 
 

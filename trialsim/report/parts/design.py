@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from trialsim.present.wording import ABSENT, counted, exact, listed, look_names, with_article
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
-from trialsim.report.parts.common import Blocks, margin_text
+from trialsim.report.parts.common import Blocks, date, length_of_time, margin_text, time_unit
 from trialsim.report.parts.further import follow_up_paragraphs, further_formula, further_words
 from trialsim.report.parts.testing import boundaries_table, describe_test
 from trialsim.report.subject import Subject
@@ -26,7 +26,7 @@ def describe_design(design: Design) -> Blocks:
     if design.description:
         yield Paragraph(design.description)
     yield Heading("Outcome, markers and conduct", 2)
-    for sentences in (_outcome, _markers, _conduct):
+    for sentences in (outcome_sentences, _markers, _conduct):
         yield Paragraph(" ".join(sentences(design)))
     yield Heading("Looks and decisions", 2)
     looks = len(design.schedule)
@@ -53,7 +53,7 @@ def describe_design(design: Design) -> Blocks:
         yield boundaries_table(design)
 
 
-def _outcome(design: Design) -> Iterator[str]:
+def outcome_sentences(design: Design) -> Iterator[str]:
     outcome = design.outcome
     order = "treatment minus control" if outcome.sign > 0 else "control minus treatment"
     family, words = outcome.family, outcome.family.words
@@ -73,17 +73,13 @@ def _outcome(design: Design) -> Iterator[str]:
         benefit += f", so a positive benefit is {with_article(words.effect)} {side} 1"
     yield f"{benefit}."
     if outcome.delay:
-        yield f"The outcome is known {_time(outcome.delay)} after enrolment."
+        yield f"The outcome is known {length_of_time(design, outcome.delay)} after enrolment."
     elif outcome.follow_up:
-        yield f"Each patient is followed for at most {_time(outcome.follow_up)}."
+        yield f"Each patient is followed for at most {length_of_time(design, outcome.follow_up)}."
     elif family.censored:
         yield "Patients are followed until their event or the end of the trial."
     else:
         yield "The outcome is known at once."
-
-
-def _time(length: float) -> str:
-    return f"{exact(length)} unit{'' if length == 1 else 's'} of time"
 
 
 def _markers(design: Design) -> Iterator[str]:
@@ -119,18 +115,19 @@ def _conduct(design: Design) -> Iterator[str]:
         method += f", stratified by {listed(scheme.strata)}"
     ratio = "{}:{}".format(*scheme.ratio)
     yield f"Patients are allocated to treatment and control in the ratio {ratio}, {method}."
-    yield _size(design)
+    yield size_sentence(design)
     if accrual is None:
         return
     starts, rates = (values.tolist() for values in accrual.pieces)
     pace = exact(rates[0])
     if len(rates) > 1:
         pace = listed(
-            f"{exact(r)} from time {exact(s)}" for s, r in zip(starts, rates, strict=True)
+            f"{exact(r)} from {date(design, s)}" for s, r in zip(starts, rates, strict=True)
         )
-    yield f"Candidates arrive as a Poisson process, whose rate in a unit of time is {pace}."
+    unit = time_unit(design, 1)
+    yield f"Candidates arrive as a Poisson process, whose rate per {unit} is {pace}."
     if accrual.until:
-        yield f"Enrolment closes at time {exact(accrual.until)}, even if places remain."
+        yield f"Enrolment closes at {date(design, accrual.until)}, even if places remain."
     if len(design.schedule) > 1:
         if accrual.pause:
             yield (
@@ -143,7 +140,7 @@ def _conduct(design: Design) -> Iterator[str]:
             yield "Enrolment goes on while an interim look waits for its outcomes."
 
 
-def _size(design: Design) -> str:
+def size_sentence(design: Design) -> str:
     """A last look by patients ends enrolment, however much larger accrual.max_patients is."""
     needed, cap = design.schedule[-1].patients, design.accrual and design.accrual.max_patients
     if needed is None or needed == cap or design.outcome.family.censored:
@@ -339,7 +336,7 @@ def _when(design: Design, look: Look) -> str:
     if look.wait_for is None:
         return _target(design, look)
     which = "later" if look.wait_for == "both" else "first"
-    return f"{_target(design, look)} or time {exact(look.time or 0)}, whichever is {which}"
+    return f"{_target(design, look)} or {date(design, look.time or 0)}, whichever is {which}"
 
 
 def _target(design: Design, look: Look) -> str:
@@ -348,7 +345,9 @@ def _target(design: Design, look: Look) -> str:
     if look.patients is not None:
         known = "fully followed up" if design.outcome.family.censored else "with an outcome"
         return f"{counted(look.patients, 'patient')} {known}"
-    return counted(look.events, "event") if look.events else f"Time {exact(look.time or 0)}"
+    return (
+        counted(look.events, "event") if look.events else date(design, look.time or 0).capitalize()
+    )
 
 
 def _short_rule(design: Design, subspace: Subspace, chance: str) -> Iterator[str]:

@@ -1,9 +1,11 @@
 """The bias and coverage of the main design's estimates."""
 
+from functools import partial
+
 import numpy as np
 
 from trialsim.present.look import estimate_name
-from trialsim.present.wording import fixed, with_article
+from trialsim.present.wording import Digits, fixed, with_article
 from trialsim.report.document import Heading, Paragraph, Table
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, metric_table, missing_runs, ratio_of
 from trialsim.report.runs import Runs
@@ -84,7 +86,10 @@ def _delta_table(runs: Runs, design: Design) -> Table:
         means = pairs.mean().to_numpy(np.float64)
         row = [runs.label([design.name], scenario), f"{len(pairs):,}"]
         places = decimals("delta_bias", found["delta_bias"])
-        row += [ratio_of(outcome, mean) if ratio else fixed(mean, places) for mean in means]
+        row += [
+            ratio_of(outcome, mean) if ratio else Digits.of(partial(fixed, mean), places)
+            for mean in means
+        ]
         row += [with_error(m, found[m]) for m in ("delta_bias", "delta_rmse", "delta_coverage")]
         rows.append(row)
     header = ["Scenario", "Trials", f"True {name}", f"Estimated {name}", "Bias", "RMSE", "Coverage"]

@@ -11,7 +11,7 @@ import numpy as np
 from trialsim.present.wording import counted, decimals_for, exact, fixed, listed
 from trialsim.report.document import Bullets, Heading, Paragraph, Table
 from trialsim.report.effect_figures import MOST_CURVES, effect_figures
-from trialsim.report.parts.common import Blocks, margin_text, pictures
+from trialsim.report.parts.common import Blocks, date, has_dropout, margin_text, pictures
 from trialsim.report.parts.truths import how_judged
 from trialsim.report.subject import Subject
 from trialsim.spec import Categorical, Design, Outcome, Scenario
@@ -142,9 +142,9 @@ def _chance(design: Design, scenario: Scenario) -> Iterator[str]:
     yield design.outcome.family.words.chance(scenario)
     if scenario.drift is not None:
         yield f"both arms drift by {scenario.drift}, where time is the date of enrolment"
-    if dropout.control or dropout.treated:
+    if has_dropout(scenario):
         by = dropout.by or design.outcome.follow_up
-        when = f" by time {exact(by)}" if by and design.outcome.family.censored else ""
+        when = f" by {date(design, by)}" if by and design.outcome.family.censored else ""
         control, treated = (
             chance if isinstance(chance, str) else exact(chance)
             for chance in (dropout.control, dropout.treated)
@@ -159,6 +159,7 @@ class Truth:
     """Effects are treated minus control, on the linear predictor's scale, over a group."""
 
     share_benefiting: float
+    share_harmed: float
     effect: float
     effect_if_benefiting: float
     rate_on_control: float
@@ -182,6 +183,7 @@ def _truth(scenario: Scenario, outcome: Outcome, subspace_margin: float) -> Trut
     benefits = is_above(outcome.sign * effect, subspace_margin)
     return Truth(
         share_benefiting=float(benefits.mean()),
+        share_harmed=float(is_above(-outcome.sign * effect, 0.0).mean()),
         effect=float(effect.mean()),
         effect_if_benefiting=float(effect[benefits].mean()) if benefits.any() else nan,
         rate_on_control=float(rate(control).mean()),

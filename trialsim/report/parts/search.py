@@ -3,6 +3,7 @@
 from trialsim.present.wording import fixed, span
 from trialsim.report.document import Heading, Notice, Paragraph, Table
 from trialsim.report.parts.common import IN_BRACKETS, Blocks, pictures
+from trialsim.report.settings import setting_name, setting_title, without_keys
 from trialsim.report.subject import Subject
 from trialsim.study.display import decimals, interval_text, with_error
 from trialsim.study.intervals import Estimate
@@ -23,10 +24,12 @@ def search_part(subject: Subject) -> Blocks:
         return
     assert search.calibration is not None
     yield Heading("Search")
-    yield Paragraph(search.method)
+    yield Paragraph(_in_words(search, search.method))
     yield Paragraph(_choice(search))
     # The calibration's own notes are in its part.
-    yield from (Notice(note) for note in search.notes if note not in search.calibration.notes)
+    yield from (
+        Notice(without_keys(note)) for note in search.notes if note not in search.calibration.notes
+    )
     yield _candidates(search)
     caption = "Each candidate's power against its expected size."
     yield from pictures(caption, [search.figure()])
@@ -45,7 +48,13 @@ def search_finding(search: Search) -> str:
 
 def _choice(search: Search) -> str:
     assert search.calibration is not None
-    return search.verdict.removesuffix(search.calibration.verdict).strip()
+    return _in_words(search, search.verdict.removesuffix(search.calibration.verdict).strip())
+
+
+def _in_words(search: Search, sentences: str) -> str:
+    for key in sorted(search.varied, key=len, reverse=True):
+        sentences = sentences.replace(key, setting_name(key))
+    return without_keys(sentences)
 
 
 def _candidates(search: Search) -> Table:
@@ -64,7 +73,7 @@ def _candidates(search: Search) -> Table:
         name = f"{row['candidate']}{' (winner)' if row['status'] == 'winner' else ''}"
         scores = (fixed(row[score], places) for score, (_, places) in _SCORES.items())
         rows.append([name, *(row[key] for key in search.varied), row["threshold"] or "-", *scores])
-    words = ["Candidate", *search.varied, "Efficacy threshold"]
+    words = ["Candidate", *map(setting_title, search.varied), "Efficacy threshold"]
     header = [*words, *(title for title, _ in _SCORES.values())]
     caption = "The candidates, at the same one-sided type I error."
     return Table(caption, header, rows, note, len(words))

@@ -1,14 +1,18 @@
 """The findings in a few lines."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
-from trialsim.present.wording import counted, fixed, listed, span
+from trialsim.present.wording import counted, fixed, listed
 from trialsim.report.document import Bullets, Heading, Notice
+from trialsim.report.own_text import PROMPTS
 from trialsim.report.parts.characteristics import upper_bound
-from trialsim.report.parts.common import Blocks
+from trialsim.report.parts.common import Blocks, duration_range, extent, time_unit
+from trialsim.report.parts.design import size_sentence
 from trialsim.report.parts.search import search_finding
 from trialsim.report.parts.truths import assurance_findings
 from trialsim.report.runs import Runs
+from trialsim.report.settings import without_keys
 from trialsim.report.subject import Subject
 from trialsim.study.display import decimals
 
@@ -26,12 +30,13 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
     findings = [
         f"The design {design.name} has {design.outcome.family.noun} and "
         f"{counted(len(design.looks), 'look')}. {kind}.",
+        size_sentence(design),
         subject.guarantee,
     ]
     if subject.search:
         findings.append(search_finding(subject.search))
     if subject.calibration:
-        findings.append(f"Calibration. {subject.calibration.verdict}")
+        findings.append(f"Calibration. {without_keys(subject.calibration.verdict)}")
     if subject.runs:
         findings += _findings(subject.runs, design.name)
     yield Heading("Summary")
@@ -47,6 +52,9 @@ def summary_part(subject: Subject, incomplete: Sequence[str]) -> Blocks:
     if incomplete:
         parts = "; ".join(incomplete)
         yield Notice(f"This report is incomplete. Runs are missing from these parts: {parts}.")
+    wanted = [heading for heading in PROMPTS if heading != "Prior" or subject.has_prior]
+    if empty := [heading.lower() for heading in wanted if not subject.text.parts.get(heading)]:
+        yield Notice(f"The sponsor's text is still to be written on: {'; '.join(empty)}.")
     if subject.runs:
         fewest = min(subject.runs.pairs[design.name, name] for name in subject.scenarios)
         if fewest < _ENOUGH_TRIALS:
@@ -65,10 +73,7 @@ def _nulls_over_target(subject: Subject) -> list[str]:
 
 
 def _findings(runs: Runs, design: str) -> Iterator[str]:
-    def extent(metric: str, scenarios: Sequence[str]) -> str:
-        found = sorted(runs.estimate(design, name, metric) for name in scenarios)
-        return span(*(fixed(end.estimate, decimals(metric, end)) for end in (found[0], found[-1])))
-
+    over = partial(extent, runs, design)
     scenarios, nulls = runs.scenarios_of(design), runs.nulls(design)
     if (worst := runs.worst_null(design)) is not None:
         found = runs.success(design, worst)
@@ -78,22 +83,27 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
             f"{fixed(found.estimate, decimals('success', found))}, under {worst} (one-sided 95% "
             f"upper bound {upper_bound(found)}; {counted(found.trials, 'trial')})."
         )
-        stops = [f"for futility is {extent('stop:futility', nulls)}"]
+        stops = [f"for futility is {over('stop:futility', nulls)}"]
         if runs.designs[design].subspace is not None:
-            stops.append(f"for too small a subspace {extent('stop:no_subspace', nulls)}")
+            stops.append(f"for too small a subspace {over('stop:no_subspace', nulls)}")
         if len(runs.designs[design].looks) > 1:
             yield f"Under a null, the chance of ending {', and '.join(stops)}."
     if others := [name for name in scenarios if name not in (*nulls, *runs.assured(design))]:
         yield (
             f"In the {counted(len(others), 'non-null scenario')}, power is "
-            f"{extent('success', others)}. Generalised power, which also asks for the right "
-            f"markers, is {extent('generalized_power', others)}."
+            f"{over('success', others)}. Generalised power, which also asks for the right "
+            f"markers, is {over('generalized_power', others)}."
         )
         yield (
             "In those scenarios, the chance of a success that claims a population of which more "
-            f"than a tenth does not benefit is {extent('overclaim', others)}."
+            f"than a tenth does not benefit is {over('overclaim', others)}."
         )
     yield from assurance_findings(runs, design)
-    yield f"The mean number of patients randomised is {extent('sample_size', scenarios)}."
+    yield f"The mean number of patients randomised is {over('sample_size', scenarios)}."
     if "duration" in runs.metrics(design, scenarios[0]):
-        yield f"The mean duration is {extent('duration', scenarios)} units of time."
+        lows, highs = zip(*(duration_range(runs, design, name) for name in scenarios), strict=True)
+        unit = time_unit(runs.designs[design])
+        yield (
+            f"The mean duration is {over('duration', scenarios)} {unit}. In every scenario, at "
+            f"least 90% of trials last from {fixed(min(lows), 1)} to {fixed(max(highs), 1)} {unit}."
+        )

@@ -6,9 +6,9 @@ from itertools import accumulate
 from scipy.special import ndtr
 
 from trialsim.methods.boundaries import alpha_due, planned_boundaries
-from trialsim.present.wording import ABSENT, exact, fixed, rounded
+from trialsim.present.wording import exact, fixed
 from trialsim.report.document import Paragraph, Table
-from trialsim.report.parts.common import Blocks
+from trialsim.report.parts.common import Blocks, significant
 from trialsim.spec import Design
 from trialsim.trial.weighted_test import COHORT
 
@@ -61,11 +61,15 @@ def boundaries_table(design: Design) -> Table:
     due = [alpha_due(design, look, fractions[look]) for look in looks]
     # A look that spends nothing leaves the total as it was.
     spent = accumulate(due, lambda before, now: now or before)
-    rows = []
-    for look, fraction, alpha, boundary in zip(looks, fractions, spent, boundaries, strict=True):
-        limits = [fixed(boundary, 4), rounded(float(ndtr(-boundary)))]
-        limits = limits if math.isfinite(boundary) else [ABSENT, ABSENT]
-        rows.append([str(look + 1), fixed(fraction, 3), rounded(alpha), *limits])
+    boundaries = [boundary if math.isfinite(boundary) else math.nan for boundary in boundaries]
+    columns = (
+        [str(look + 1) for look in looks],
+        [fixed(fraction, 3) for fraction in fractions],
+        significant(list(spent)),
+        [fixed(boundary, 4) for boundary in boundaries],
+        significant([float(ndtr(-boundary)) for boundary in boundaries]),
+    )
+    rows = [list(row) for row in zip(*columns, strict=True)]
     header = ["Look", "Information", "Alpha spent so far", "Boundary for z", "Nominal level"]
     own = "works out its own boundaries from the information that it reaches, so they may differ"
     if design.analysis.populations:

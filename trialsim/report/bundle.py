@@ -1,0 +1,87 @@
+"""The folder beside a report from which one script remakes it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+
+from trialsim.errors import InputError
+from trialsim.files import read_json, write_json, write_text
+from trialsim.report.commands import REMADE, TEXT_FILE, reproducing_steps
+from trialsim.report.document import Report, Table
+from trialsim.report.subject import Subject
+
+SCRIPT = "reproduce.py"
+VERSIONS_CAPTION = "Software versions."
+
+_INDEX = "bundle.json"
+_FORMAT, _FORMAT_VERSION = "trialsim-report-bundle", 1
+
+
+def write_bundle(subject: Subject, document: Report, title: str | None) -> None:
+    """Replace an earlier bundle's files, and never one that somebody has written or edited."""
+    folder = subject.out.with_name(subject.bundle)
+    versions = next(iter(subject.software.values()))
+    software = {name: found for name, found in versions.items() if not name.startswith("method ")}
+    content = {
+        SCRIPT: files("trialsim.report").joinpath(f"{SCRIPT}.txt").read_text(encoding="utf-8"),
+        "requirements.txt": "".join(f"{n}=={v}\n" for n, v in software.items() if n != "python"),
+        "tables.json": json.dumps(_tables(document), indent=1) + "\n",
+        **({TEXT_FILE: subject.text.source} if subject.text.source else {}),
+    }
+    if SCRIPT in document.files:
+        raise InputError(f"{SCRIPT}: a method's file cannot have the name of the bundle's script")
+    content |= document.files
+    digests = {name: _digest(text.encode()) for name, text in content.items()}
+    for stale in _stale_files(folder, digests):
+        stale.unlink()
+    for name, text in content.items():
+        write_text(folder / name, text)
+    index = {
+        "format": _FORMAT,
+        "format_version": _FORMAT_VERSION,
+        "seed": subject.seed,
+        "software": software,
+        "steps": [step._asdict() for step in reproducing_steps(subject, title)],
+        "remade_report": f"{REMADE}/{subject.out.name}",
+        "remade_tables": f"{REMADE}/{subject.bundle}/tables.json",
+        "files": digests,
+    }
+    write_json(folder / _INDEX, index)
+
+
+def _tables(document: Report) -> list[dict[str, object]]:
+    return [
+        {"number": number, "caption": block.caption, "rows": [block.header, *block.rows]}
+        for number, block in document.numbered()
+        if isinstance(block, Table) and block.caption != VERSIONS_CAPTION
+    ]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _stale_files(folder: Path, digests: Mapping[str, str]) -> list[Path]:
+    """An earlier bundle's files that this one lacks. Every file at risk must be as it was left."""
+    if not folder.exists():
+        return []
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is a file, and the report's bundle needs that name")
+    earlier = {}
+    if (folder / _INDEX).exists():
+        earlier = read_json(folder / _INDEX, _FORMAT, _FORMAT_VERSION).get("files", {})
+    stale = []
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if not path.is_file() or (name not in digests and name not in earlier):
+            continue
+        if _digest(path.read_bytes()) not in (digests.get(name), earlier.get(name)):
+            raise InputError(
+                f"{path}: is not as a report left it, and would be lost; move it out of the "
+                "bundle, or give the report another name"
+            )
+        if name not in digests:
+            stale.append(path)
+    return stale

@@ -1,0 +1,231 @@
+"""The questions that the simulations answer, the answers, and their limits."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from trialsim.present.wording import counted, exact, fixed, listed
+from trialsim.report.differences import differences, power_flag
+from trialsim.report.document import Bullets, Heading, Item, Paragraph
+from trialsim.report.parts.common import Blocks, extent, own_text, time_unit
+from trialsim.report.parts.design import size_sentence
+from trialsim.report.parts.reasons import prior_findings, scenario_kinds
+from trialsim.report.runs import Runs
+from trialsim.report.subject import Subject
+from trialsim.study import intervals
+from trialsim.study.display import decimals, interval_text
+
+_USUAL_POWER = 0.8
+_COVERAGE = 0.95
+
+
+class Question(NamedTuple):
+    topic: str
+    text: str
+    section: str
+
+
+def _questions(subject: Subject) -> Iterator[Question]:
+    design, section = subject.design, "Operating characteristics"
+    level = subject.level(design.name)
+    held = f"Is it held to {exact(level)}, one-sided?" if level else "How large is it?"
+    yield Question("Type I error", held, section)
+    yield Question("Power", "How often does the trial succeed when patients benefit?", section)
+    yield Question("Claims", "How often does a success take in patients who do not?", section)
+    how_long = ", and how long" if design.accrual else ""
+    yield Question("Size", f"How many patients does the trial take{how_long}?", section)
+    yield Question("Estimation", "Can the final estimate be trusted?", "Bias and coverage")
+    if subject.comparators:
+        yield Question("Other designs", "Would one do as well?", "Comparison with other designs")
+    if subject.has_prior:
+        yield Question("The prior", "How much depends on it?", "Sensitivity to the prior")
+
+
+def questions_part(subject: Subject) -> Blocks:
+    yield Heading("Objectives and questions")
+    yield from own_text(subject, "Objectives")
+    yield Paragraph("The simulations address these questions, and the conclusions answer each.")
+    for number, (topic, text, section) in enumerate(_questions(subject), 1):
+        yield Item(f"{text} See “{section}”.", f"{number}.", lead=f"{topic}.")
+
+
+def conclusions_part(subject: Subject) -> Blocks:
+    yield Heading("Conclusions")
+    if (runs := subject.runs) is None:
+        yield Paragraph(f"{subject.guarantee} The other questions await the missing runs.")
+    else:
+        answers = {
+            "Type I error": _error(subject, runs),
+            "Power": _power(runs, subject.design.name),
+            "Claims": _claims(runs, subject.design.name),
+            "Size": _size(subject, runs),
+            "Estimation": _estimation(subject, runs),
+            "Other designs": _rivals(subject, runs),
+            "The prior": prior_findings(subject),
+        }
+        for number, (topic, _, _) in enumerate(_questions(subject), 1):
+            yield Item(" ".join(answers[topic]), f"{number}.", lead=f"{topic}.")
+    yield from own_text(subject, "Conclusions")
+
+
+def _chance(runs: Runs, design: str, scenario: str, metric: str) -> str:
+    found = runs.estimate(design, scenario, metric)
+    return (
+        f"{fixed(found.estimate, decimals(metric, found))} under {scenario} (95% interval "
+        f"{interval_text(metric, found)})"
+    )
+
+
+def _error(subject: Subject, runs: Runs) -> Iterator[str]:
+    main = subject.design.name
+    yield subject.guarantee
+    if (worst := runs.worst_null(main)) is None:
+        yield "These results have no null, so they do not check it."
+        return
+    metric = runs.success_metric(main, worst)
+    yield f"The highest simulated error is {_chance(runs, main, worst, metric)}."
+    if (level := subject.level(main)) is None:
+        return
+    errors = {name: runs.success(main, name) for name in runs.nulls(main)}
+    bounds = (
+        intervals.upper_bound(round(e.estimate * e.trials), e.trials) for e in errors.values()
+    )
+    if above := [name for name, error in errors.items() if error.lower > level]:
+        yield f"Under {listed(above)} it exceeds {exact(level)} by more than Monte Carlo error."
+    elif max(bounds) <= level:
+        yield f"Under every simulated null, its one-sided 95% upper bound is within {exact(level)}."
+    else:
+        yield (
+            f"That is consistent with {exact(level)}, though these trials alone do not rule out a "
+            "higher error."
+        )
+
+
+def _alternatives(runs: Runs, design: str) -> list[str]:
+    others = (*runs.nulls(design), *runs.assured(design))
+    return [name for name in runs.scenarios_of(design) if name not in others]
+
+
+def _power(runs: Runs, design: str) -> Iterator[str]:
+    found = {name: runs.success(design, name) for name in _alternatives(runs, design)}
+    if found:
+        lowest = min(found, key=lambda name: found[name].estimate)
+        least = "At its lowest it" if len(found) > 1 else "It"
+        yield f"{least} is {_chance(runs, design, lowest, 'success')}."
+        groups: dict[str, list[str]] = {}
+        for name, power in found.items():
+            side = "too near to tell from"
+            if not power.lower <= _USUAL_POWER <= power.upper:
+                side = "above" if power.lower > _USUAL_POWER else "below"
+            groups.setdefault(side, []).append(name)
+        for side in sorted(groups):
+            yield f"It is {side} the customary {_USUAL_POWER} under {listed(groups[side])}."
+    for name in runs.assured(design):
+        yield f"Assurance is {_chance(runs, design, name, 'success')}."
+    if not found and not runs.assured(design):
+        yield "No scenario has a benefit, so the power is not known."
+
+
+def _claims(runs: Runs, design: str) -> Iterator[str]:
+    names = [name for name in runs.scenarios_of(design) if not runs.is_null(design, name)]
+    if not names:
+        yield "No scenario has a benefit, so every success is a type I error."
+        return
+    worst = max(names, key=lambda name: runs.estimate(design, name, "overclaim").estimate)
+    yield (
+        "Where some patients benefit, the chance of claiming a population of which more than a "
+        f"tenth does not is at its highest {_chance(runs, design, worst, 'overclaim')}."
+    )
+
+
+def _size(subject: Subject, runs: Runs) -> Iterator[str]:
+    design, names = subject.design, list(subject.scenarios)
+    yield size_sentence(design)
+    yield f"On average {extent(runs, design.name, 'sample_size', names)} are randomised."
+    if "duration" in runs.metrics(design.name, names[0]):
+        length = extent(runs, design.name, "duration", names)
+        yield f"The mean duration is {length} {time_unit(design)}."
+
+
+def _estimation(subject: Subject, runs: Runs) -> Iterator[str]:
+    design = subject.design
+    estimates = {"estimate": "The test's estimate"} if design.efficacy.test else {}
+    for stem, title in (estimates | {"delta": "The estimate of Delta"}).items():
+        coverage = f"{stem}_coverage"
+        found = {name: runs.estimate(design.name, name, coverage) for name in subject.scenarios}
+        if not (names := [name for name in found if found[name].trials]):
+            yield f"{title} was reached in no trial."
+            continue
+        yield (
+            f"{title} has a bias of {extent(runs, design.name, f'{stem}_bias', names)}, and its "
+            f"interval a coverage of {extent(runs, design.name, coverage, names)}."
+        )
+        if short := [name for name in names if found[name].upper < _COVERAGE]:
+            yield f"That is clearly below {_COVERAGE} under {listed(short)}."
+
+
+def _rivals(subject: Subject, runs: Runs) -> Iterator[str]:
+    main = subject.design.name
+    for rival in subject.comparators:
+        names = [n for n in runs.scenarios_of(main, rival) if not runs.is_null(main, n)]
+        if not subject.at_same_error(rival) or power_flag(runs, rival, main):
+            yield f"No conclusion is drawn on {rival}, which is not shown to have the same error."
+        elif not names:
+            yield f"No scenario with a benefit is shared with {rival}."
+        else:
+            yield _against(runs, main, rival, names)
+
+
+def _against(runs: Runs, main: str, rival: str, names: Sequence[str]) -> str:
+    gaps = {name: differences(runs, main, rival, name)["success"] for name in names}
+    groups = {
+        "more power": [name for name in names if gaps[name].lower > 0],
+        "less power": [name for name in names if gaps[name].upper < 0],
+        "no clear difference": [n for n in names if gaps[n].lower <= 0 <= gaps[n].upper],
+    }
+    clauses = (
+        f"{verdict} under "
+        + listed(f"{n} ({fixed(gaps[n].estimate, 3, signed=True)})" for n in among)
+        for verdict, among in groups.items()
+        if among
+    )
+    return f"Against {rival}, at the same error, this design shows {'; '.join(clauses)}."
+
+
+def limitations_part(subject: Subject) -> Blocks:
+    yield Heading("Limitations")
+    yield Bullets(list(_limitations(subject)))
+    yield from own_text(subject, "Limitations")
+
+
+def _limitations(subject: Subject) -> Iterator[str]:
+    design = subject.design
+    absent = [kind for kind, names in scenario_kinds(subject).items() if not names]
+    yield (
+        f"The simulated figures hold for the {counted(len(subject.scenarios), 'scenario')} here, "
+        "and for no other truth." + f" None has any of these: {'; '.join(absent)}." * bool(absent)
+    )
+    if design.efficacy.test:
+        yield (
+            "The proof of the type I error is for large samples. It assumes that neither a missing "
+            "outcome nor censoring depends on the outcome itself, and so do the simulations."
+        )
+    elif subject.level(design.name):
+        yield "The type I error is calibrated, not proved: another null may give a higher one."
+    else:
+        yield "The type I error is neither proved nor calibrated to a target."
+    if design.subspace is not None and design.efficacy.test != "fresh":
+        yield (
+            "The subspace is chosen from the data that estimate its benefit. A success does not "
+            "show that everyone in it benefits, and Delta's interval does not allow for the choice."
+        )
+    if not design.efficacy.test and design.futility and design.futility.binding:
+        yield "The type I error counts on the stops for futility, and may rise if one is overruled."
+    if design.accrual is None:
+        yield (
+            "No calendar is simulated: outcomes are known at once. With a delay, more patients "
+            "would be enrolled before a look could stop or narrow the trial."
+        )
+    yield (
+        "Every simulated trial follows its rules exactly. Safety, secondary outcomes, intercurrent "
+        "events and the time that a committee takes to decide are not simulated."
+    )

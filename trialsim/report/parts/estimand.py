@@ -1,0 +1,83 @@
+"""The estimand, by the five attributes of ICH E9(R1)."""
+
+from collections.abc import Iterator
+
+from trialsim.present.look import estimate_name
+from trialsim.present.wording import listed, with_article
+from trialsim.report.document import Heading, Paragraph
+from trialsim.report.parts.common import Blocks, has_dropout, own_text
+from trialsim.report.parts.design import outcome_sentences
+from trialsim.report.subject import Subject
+from trialsim.spec import Design
+
+
+def estimand_part(subject: Subject) -> Blocks:
+    design = subject.design
+    yield Heading("Estimand")
+    yield Paragraph(
+        "These are the five attributes of ICH E9(R1). Under each, the first paragraph says what "
+        "the design fixes, and the clinical definition is the sponsor's."
+    )
+    ratio = "{}:{}".format(*design.randomisation.ratio)
+    attributes = {
+        "Population": _population(design),
+        "Treatments": f"One treatment is compared with one control, randomised {ratio}.",
+        "Endpoint": " ".join(outcome_sentences(design)),
+        "Intercurrent events": " ".join(_intercurrent_events(subject)),
+    }
+    for heading, fixed in attributes.items():
+        yield Heading(heading, 2)
+        yield Paragraph(fixed)
+        yield from own_text(subject, heading)
+    yield Heading("Population-level summary", 2)
+    yield Paragraph(" ".join(_summary(design)))
+
+
+def _population(design: Design) -> str:
+    if design.analysis.populations:
+        named = listed(map(design.populations.in_words, design.populations.names))
+        return f"The populations are named in advance: {named}. A success claims those rejected."
+    if design.subspace is None:
+        return "The population is everyone who is eligible at the start, and a success claims it."
+    return (
+        "The trial starts with everyone who is eligible. A success claims the subspace: those who "
+        f"seem to benefit, defined by {listed(design.markers.predictive_names) or 'no marker'}. "
+        "The rule that finds it is fixed in advance, but the population itself depends on the data."
+    )
+
+
+def _intercurrent_events(subject: Subject) -> Iterator[str]:
+    yield (
+        "None is simulated. Patients are analysed in the arm to which they were randomised, so a "
+        "scenario's effect must be read as the effect under the sponsor's strategies."
+    )
+    count = sum(map(has_dropout, subject.scenarios.values()))
+    if not count:
+        yield "No scenario has dropout."
+        return
+    fate = (
+        "is censored" if subject.design.outcome.family.censored else "is left out of the analysis"
+    )
+    where = "every scenario" if count == len(subject.scenarios) else f"{count} of the scenarios"
+    yield f"Dropout, which {where} simulates, is missing data: such a patient {fate}."
+
+
+def _summary(design: Design) -> Iterator[str]:
+    whom = "the claimed population" if design.seeks_subgroup else "the population"
+    family = design.outcome.family
+    scale = f"log {family.words.effect}" if family.ratio else family.words.effect
+    if design.fits_nothing:
+        yield f"The summary is Delta, the {scale} between the arms in {whom}."
+    else:
+        yield f"The summary is Delta, the mean over {whom} of each patient's {scale}."
+    yield "Its sign is such that positive is benefit."
+    if family.ratio and not design.fits_nothing and design.markers.names:
+        yield "It is conditional on the markers, and differs from the ratio that ignores them."
+    if design.efficacy.test == "learned":
+        yield (
+            "The test does not test Delta. Its null is that no patient benefits, and its estimate, "
+            f"{with_article(estimate_name(design.outcome))}, is a weighted mean over the trial's "
+            "own patients."
+        )
+    elif design.efficacy.test == "stagewise" and design.subspace is not None:
+        yield "The test does not test Delta: it estimates the mean benefit of the trial's patients."
