@@ -117,12 +117,23 @@ def test_the_commands_of_missing_parts_complete_the_report(
     page = Page(write_report("runs", "report.html"))
     assert page.text.count("Missing:") == 4
     assert "This report is incomplete" in page.text
-    for words in page.commands[:5]:
+    for words in page.commands[:4]:
         small = ["--target", "0.45", "--trials", "40"] if words[0] == "calibrate" else []
         run_quoted(words + small)
     page = Page(write_report("runs", "report.html"))
     assert "The design all-comers-tuned has" in page.text
+    # The other prior must have the tuned threshold, and the rivals must be tuned in their turn.
+    assert page.text.count("Missing:") == 1
+    assert "The main design is this one, tuned" in page.text
+    calibrate_rival, simulate_rival, simulate_prior = page.commands[:3]
+    assert calibrate_rival[calibrate_rival.index("--target") + 1] == "0.45"
+    for words in ([*calibrate_rival, "--trials", "40"], simulate_rival, simulate_prior):
+        run_quoted(words)
+    page = Page(write_report("runs", "report.html", design="all-comers-tuned"))
     assert "Missing:" not in page.text
+    assert "Against all-comers-one-look-tuned, at the same error" in page.text
+    assert "The design all-comers-one-look-tuned is this one at the same error" in page.text
+    assert Path("report-html-bundle/specs/calibration-rival-1/design.yaml").exists()
 
 
 def test_designs_go_to_their_parts(study, blank_pictures):
@@ -201,7 +212,7 @@ def test_a_failed_calibration_is_shown_as_failed(client, tmp_path, blank_picture
     )
     assert not calibrate(design, null, parameter="subspace.alpha", out=tmp_path, **options).met
     text = text_of(calibration_part(find_subject(tmp_path, None, None)))
-    assert "out of the reach of subspace.alpha" in text
+    assert "out of the reach of the subspace's alpha" in text
     assert "as it was before tuning" in text
 
 

@@ -131,6 +131,9 @@ def _fairness(subject: Subject, name: str, flag: str) -> Blocks:
         return
     held = f"is held to {exact(own)}" if own else "is held to no stated error"
     fact = f"{warning}: it {held}, and the main design to {exact(level)}.{seen}"
+    if subject.calibration and not changes(subject.calibration.original, rival):
+        yield Notice(f"{fact} The main design is this one, tuned.")
+        return
     for twin in filter(subject.at_same_error, subject.comparators):
         if changes(rival, subject.others[twin]).keys() <= _ERROR_KEYS:
             yield Notice(f"{fact} The design {twin} is this one at the same error.")
