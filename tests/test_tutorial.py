@@ -33,20 +33,23 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
         done.append(name)
 
     first, second = (
-        ["simulate", "simulate", "compare", "report", "report"],
+        ["simulate", "simulate", "compare", "report", "report", "report"],
         ["calibrate", "simulate", "report"],
     )
     assert done == ["init", *first, *second]
     assert (tmp_path / "runs/final/compare/power.png").is_file()
     assert (tmp_path / "runs/final/compare/subspace.png").is_file()
+    assert (tmp_path / "report-docx-bundle/text.md").read_bytes() == Path("text.md").read_bytes()
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     word = "\n".join(paragraph.text for paragraph in docx.Document("report.docx").paragraphs)
     for text in (page, word):
         assert "The design study-1-confirmatory has" in text
         assert "known by proof" in text
         assert "Missing:" not in text
+        assert "Not written: the sponsor's text on objectives" in text
+        assert text.count("Both designs are held to a one-sided type I error of 0.025") == 2
         assert str(tmp_path) not in text
-        simpler, prior = text.split("Sensitivity to the prior")[-2:]
+        simpler, prior = text.split("the main design with another prior and no other change")
         assert "study-1-group-sequential minus the main design" in simpler
         assert "study-1-closed-test minus the main design" in simpler
         assert "study-1-wider-prior minus the main design" in prior
