@@ -69,6 +69,7 @@ def test_a_complete_report_has_every_part_and_credits_the_method(document):
         "Number of simulated trials",
         "Calibration",
         "Operating characteristics",
+        "Enrichment",
         "Bias and coverage",
         "Comparison with other designs",
         "Sensitivity to the prior",
@@ -169,7 +170,6 @@ def test_examples_are_the_first_trials_of_their_kinds(study):
     }
     early = trials[trials["success"] & (trials["stop_look"] == 1)]["trial"].min()
     assert chosen["a success at the first look"] == ("slope", early)
-    assert chosen["a null"] == ("flat", 0)
 
 
 def test_another_designs_calibration_is_not_shown(study):

@@ -8,6 +8,7 @@ from trialsim.report.differences import differences, power_flag
 from trialsim.report.document import Bullets, Heading, Item, Paragraph
 from trialsim.report.parts.common import Blocks, extent, own_text, time_unit
 from trialsim.report.parts.design import size_sentence
+from trialsim.report.parts.enrichment import enrichment_title, looks_for_patients
 from trialsim.report.parts.reasons import prior_findings, scenario_kinds
 from trialsim.report.runs import Runs
 from trialsim.report.subject import Subject
@@ -30,7 +31,8 @@ def _questions(subject: Subject) -> Iterator[Question]:
     held = f"Is it held to {exact(level)}, one-sided?" if level else "How large is it?"
     yield Question("Type I error", held, section)
     yield Question("Power", "How often does the trial succeed when patients benefit?", section)
-    yield Question("Claims", "How often does a success take in patients who do not?", section)
+    where = enrichment_title(design) if looks_for_patients(design) else section
+    yield Question("Claims", "How often does a success take in patients who do not?", where)
     how_long = ", and how long" if design.accrual else ""
     yield Question("Size", f"How many patients does the trial take{how_long}?", section)
     yield Question("Estimation", "Can the final estimate be trusted?", "Bias and coverage")

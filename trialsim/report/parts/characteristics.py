@@ -18,6 +18,7 @@ from trialsim.report.parts.common import (
     missing,
     missing_runs,
     pictures,
+    with_durations,
 )
 from trialsim.report.parts.enrichment import claims_tables, enrichment_part, looks_for_patients
 from trialsim.report.parts.further import follow_up_tables
@@ -132,7 +133,7 @@ def _size(runs: Runs, design: Design) -> Blocks:
     columns = {"duration": "Duration", "events": "Events", "dropouts": "Dropouts"}
     course = metric_table(runs, design.name, "The mean course of a trial, at its end.", columns)
     if len(course.header) > 1:
-        yield course
+        yield with_durations(course, runs, design)
     caption = "The distribution of the number of patients randomised."
     yield from pictures(caption, size_figures(runs, [design.name]))
 

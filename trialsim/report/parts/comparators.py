@@ -171,6 +171,11 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
     scenarios = runs.scenarios_of(main, other)
     gaps = {name: differences(runs, other, main, name) for name in scenarios}
     columns = {"generalized_power": "Generalised power", "overclaim": "Overclaim"}
+
+    def is_meaningful(scenario: str, metric: str) -> bool:
+        return all(runs.is_meaningful(design, scenario, metric) for design in (main, other))
+
+    columns = {m: t for m, t in columns.items() if any(is_meaningful(s, m) for s in scenarios)}
     columns["sample_size"] = "Randomised"
     if "duration" in gaps[scenarios[0]]:
         columns["duration"] = f"Duration, {time_unit(runs.designs[main])}"
@@ -181,10 +186,13 @@ def _difference_table(runs: Runs, other: str, main: str) -> Table:
         success = success_difference(runs, other, main, name, found)
         row = [runs.label([main, other], name), with_error("success", success, signed=True)]
         row.append(interval_text("success", success, signed=True))
-        cells = {metric: with_error(metric, found[metric], signed=True) for metric in columns}
-        if runs.is_null(main, name) and runs.is_null(other, name):
-            cells["generalized_power"] = cells["overclaim"] = ABSENT
-        rows.append([*row, *cells.values()])
+        cells = (
+            with_error(metric, found[metric], signed=True)
+            if is_meaningful(name, metric)
+            else ABSENT
+            for metric in columns
+        )
+        rows.append([*row, *cells])
     header = ["Scenario", "Success", "95% interval", *columns.values()]
     note = f"{IN_BRACKETS} Success is the one-sided type I error under a null, and else the power."
     if runs.assured(main):

@@ -33,11 +33,15 @@ def looks_for_patients(design: Design) -> bool:
     return bool(design.markers.predictive_names)
 
 
+def enrichment_title(design: Design) -> str:
+    return "Enrichment" if _may_narrow(design) else "Who benefits"
+
+
 def enrichment_part(subject: Subject) -> Blocks:
     design, runs = subject.design, subject.runs
     if runs is None or not looks_for_patients(design):
         return
-    yield Heading("Enrichment" if _may_narrow(design) else "Who benefits")
+    yield Heading(enrichment_title(design))
     if _may_narrow(design):
         yield Heading("How often eligibility narrows", 2)
         yield _narrowing(runs, design)

@@ -192,7 +192,7 @@ def _true_effect(outcome: Outcome, delta: float) -> str:
 def _facts(design: Design, look: dict[str, Any]) -> Iterator[tuple[str, str]]:
     outcome, rules = design.outcome, design.rules(look["look"] - 1)
     if "time" in look:
-        yield "Time", rounded(look["time"])
+        yield "Time" + f", {design.time_unit}" * bool(design.time_unit), rounded(look["time"])
     counts = (f"{int(look[name]):,}" for name in ("screened", "enrolled", "analysed"))
     yield "Screened / randomised / analysed", " / ".join(counts)
     if "events" in look:

@@ -57,6 +57,7 @@ def scenarios_part(subject: Subject) -> Blocks:
     yield from how_judged(design, scenarios)
     yield _truth_table(design, {titles[name]: scenario for name, scenario in scenarios.items()})
     caption = f"The true {outcome.family.words.effect} against each marker that changes it."
+    caption += " Scenarios with a constant effect are left out."
     most = max(len(true_markers(outcome, scenario)) for scenario in scenarios.values())
     if most > 1:
         caption += " Where several do, the line is the mean over the others."

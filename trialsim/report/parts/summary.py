@@ -9,6 +9,7 @@ from trialsim.report.own_text import PROMPTS
 from trialsim.report.parts.characteristics import upper_bound
 from trialsim.report.parts.common import Blocks, duration_range, extent, time_unit
 from trialsim.report.parts.design import size_sentence
+from trialsim.report.parts.enrichment import enrichment_findings
 from trialsim.report.parts.search import search_finding
 from trialsim.report.parts.truths import assurance_findings
 from trialsim.report.runs import Runs
@@ -89,15 +90,18 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
         if len(runs.designs[design].looks) > 1:
             yield f"Under a null, the chance of ending {', and '.join(stops)}."
     if others := [name for name in scenarios if name not in (*nulls, *runs.assured(design))]:
-        yield (
-            f"In the {counted(len(others), 'non-null scenario')}, power is "
-            f"{over('success', others)}. Generalised power, which also asks for the right "
-            f"markers, is {over('generalized_power', others)}."
-        )
-        yield (
+        count = counted(len(others), "non-null scenario")
+        power = f"In the {count}, power is {over('success', others)}."
+        if runs.is_meaningful(design, others[0], "generalized_power"):
+            power += (
+                " Generalised power, which also asks for the right markers, is "
+                f"{over('generalized_power', others)}."
+            )
+        yield power
+        yield from enrichment_findings(runs, runs.designs[design]) or [
             "In those scenarios, the chance of a success that claims a population of which more "
             f"than a tenth does not benefit is {over('overclaim', others)}."
-        )
+        ]
     yield from assurance_findings(runs, design)
     yield f"The mean number of patients randomised is {over('sample_size', scenarios)}."
     if "duration" in runs.metrics(design, scenarios[0]):
