@@ -46,7 +46,7 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
         assert "The design study-1-confirmatory has" in text
         assert "known by proof" in text
         assert "Missing:" not in text
-        assert "Not written: the sponsor's text on objectives" in text
+        assert "Not written: the sponsor's text under “Objectives”" in text
         assert text.count("Both designs are held to a one-sided type I error of 0.025") == 2
         assert str(tmp_path) not in text
         simpler, prior = text.split("the main design with another prior and no other change")

@@ -10,6 +10,8 @@ from trialsim.report.document import (
     Block,
     Bullets,
     Equation,
+    Heading,
+    Item,
     Notice,
     Paragraph,
     Picture,
@@ -65,7 +67,7 @@ class Typesetter:
 
     def block(self, block: Block) -> Block:
         match block:
-            case Paragraph() | Notice() | Equation():
+            case Paragraph() | Notice() | Equation() | Item() | Heading():
                 return replace(block, text=self.text(block.text))
             case Bullets():
                 return Bullets([self.text(item) for item in block.items])

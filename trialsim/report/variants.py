@@ -43,6 +43,10 @@ def changes(before: Design, after: Design) -> dict[str, Change]:
     return changed
 
 
+def _spelt(key: str) -> str:
+    return {"min_prevalence": "smallest share", "wait_for": "waits for"}.get(key, key)
+
+
 def show(value: Any) -> str:
     """A value from a spec, briefly."""
     if isinstance(value, bool):
@@ -51,7 +55,7 @@ def show(value: Any) -> str:
         return wording.exact(float(value))
     if isinstance(value, dict):
         given = {key: item for key, item in value.items() if item not in (None, [], {})}
-        return ", ".join(f"{key.replace('_', ' ')} {show(item)}" for key, item in given.items())
+        return ", ".join(f"{_spelt(key)}: {show(item)}" for key, item in given.items())
     if isinstance(value, list | tuple) and value:
         more = len(value) - _LONGEST_LIST
         rest = f" and {more} more" if more > 0 else ""

@@ -43,7 +43,7 @@ def missing_design(subject: Subject, cause: str, design: Design) -> Blocks:
 
 def own_text(subject: Subject, heading: str) -> Blocks:
     yield from subject.text.parts.get(heading) or [
-        Notice(f"Not written: the sponsor's text on {heading.lower()}.")
+        Notice(f"Not written: the sponsor's text under “{heading}”.")
     ]
 
 

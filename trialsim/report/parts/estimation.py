@@ -24,7 +24,7 @@ def estimation_part(subject: Subject) -> Blocks:
     if subject.design.efficacy.test:
         yield Heading("The test's estimate", 2)
         yield from _of_the_test(runs, subject.design)
-        yield Heading("Delta", 2)
+        yield Heading("The mean benefit, Delta", 2)
     yield from _of_delta(runs, subject.design)
 
 

@@ -109,5 +109,6 @@ def _findings(runs: Runs, design: str) -> Iterator[str]:
         unit = time_unit(runs.designs[design])
         yield (
             f"The mean duration is {over('duration', scenarios)} {unit}. In every scenario, at "
-            f"least 90% of trials last from {fixed(min(lows), 1)} to {fixed(max(highs), 1)} {unit}."
+            f"least 90% of trials last between {fixed(min(lows), 1)} and "
+            f"{fixed(max(highs), 1)} {unit}."
         )
