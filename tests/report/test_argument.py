@@ -27,7 +27,7 @@ RAW = [
     "<script>alert(1)</script>",
     "![a](pic.png) and [b](javascript:alert(1))",
     "[ref]: other.html",
-    "<!-- mine --> &amp; {{7*7}} Delta >= mu",
+    "<!-- mine --> é &amp; {{7*7}} Delta >= mu",
 ]
 
 

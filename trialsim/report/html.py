@@ -25,5 +25,7 @@ def render_html(document: Report) -> bytes:
 
 
 def _finalise(value: Any) -> Any:
+    if hasattr(value, "__html__"):
+        return value  # A macro's output, whose own values have been through here.
     plain = not isinstance(value, str) or (value.isascii() and value.isprintable())
     return value if plain else visible(value)
