@@ -43,6 +43,12 @@ def test_from_calibration_to_screening(method, run_cli, client, tmp_path, monkey
     assert described in page
     assert "reversible-jump" not in page
     assert allow in page
+    assert ("was not allowed to run" in page) is bool(allow)
+    if allow:
+        run(f"report run --design own --out allowed.html {allow}")
+        page = (tmp_path / "allowed.html").read_text(encoding="utf-8")
+        assert "Eligible before this look" in page and "They are left out" not in page
+        assert any(allow in line for line in page.splitlines() if "trialsim report" in line)
 
     looks = trialsim.load_results("run").looks("own")
     trial = looks.loc[looks["look"] == 2, "trial"].iloc[0]

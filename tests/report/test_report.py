@@ -69,6 +69,7 @@ def test_a_complete_report_has_every_part_and_credits_the_method(document):
         "Number of simulated trials",
         "Calibration",
         "Operating characteristics",
+        "Enrichment",
         "Bias and coverage",
         "Comparison with other designs",
         "Sensitivity to the prior",

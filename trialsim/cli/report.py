@@ -2,6 +2,8 @@
 
 import click
 
+from trialsim.cli.options import allow_option
+
 
 def _write_template(context: click.Context, _: click.Parameter, file: str | None) -> None:
     if file is not None and not context.resilient_parsing:
@@ -34,6 +36,7 @@ def _write_template(context: click.Context, _: click.Parameter, file: str | None
     callback=_write_template,
     help="Write a template for --text, and do nothing else. It never replaces a file.",
 )
+@allow_option
 def command(
     directory: str,
     out: str,

@@ -126,6 +126,8 @@ def reproducing_steps(subject: Subject, title: str | None) -> list[Step]:
     folder = f"{REMADE}/{place}"
     steps = [Step(words) for words in _reproducing_simulations(subject, folder)]
     report = ["report", folder, f"--design={subject.design.name}"]
+    if subject.design.analysis.method in allowed_sources():
+        report += allowing([subject.design])  # Without it, the report would replay no trial.
     if search := subject.search:
         inputs = spec_files.SEARCH
         words = search_words(

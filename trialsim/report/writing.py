@@ -1,10 +1,12 @@
 """The simulation report of a protocol."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from trialsim.errors import InputError
 from trialsim.files import PathLike, atomic_path
+from trialsim.methods.permission import with_allowed_methods
 from trialsim.report.bundle import write_bundle
 from trialsim.report.document import Block, Bundled, Heading, Notice, Report
 from trialsim.report.html import render_html
@@ -16,6 +18,7 @@ from trialsim.report.parts.common import Blocks
 from trialsim.report.parts.comparators import comparators_part, prior_part
 from trialsim.report.parts.convergence import convergence_part
 from trialsim.report.parts.design import design_part
+from trialsim.report.parts.enrichment import enrichment_part
 from trialsim.report.parts.estimand import estimand_part
 from trialsim.report.parts.estimation import estimation_part
 from trialsim.report.parts.examples import examples_part
@@ -49,6 +52,7 @@ _PARTS = (
     search_part,
     calibration_part,
     characteristics_part,
+    enrichment_part,
     estimation_part,
     comparators_part,
     prior_part,
@@ -59,6 +63,7 @@ _PARTS = (
 )
 
 
+@with_allowed_methods
 def write_report(
     results_or_path: Results | PathLike,
     out: PathLike,
@@ -67,6 +72,7 @@ def write_report(
     calibration: Calibration | PathLike | None = None,
     title: str | None = None,
     text: PathLike | None = None,
+    allow_methods: Iterable[str] = (),
 ) -> Path:
     """Write a report on one design as a self-contained .html page or a .docx document.
 
@@ -75,6 +81,7 @@ def write_report(
     without it, one is sought in the folder and its subfolders. A part whose runs are missing says
     which command supplies it. `text` is a Markdown file of the sponsor's own text. A folder beside
     the report, such as report-docx-bundle, gets every input and a script that remakes it.
+    Some trials are run again for their rules; a method of your own only if in `allow_methods`.
 
     >>> trialsim.write_report("runs/final", "report.docx", title="Simulation report")
     """

@@ -20,7 +20,7 @@ from trialsim.report.parts.common import (
     pictures,
     with_durations,
 )
-from trialsim.report.parts.enrichment import claims_tables, enrichment_part, looks_for_patients
+from trialsim.report.parts.enrichment import claims_tables, looks_for_patients
 from trialsim.report.parts.further import follow_up_tables
 from trialsim.report.parts.truths import assurance_table
 from trialsim.report.runs import Runs
@@ -54,7 +54,6 @@ def characteristics_part(subject: Subject) -> Blocks:
     yield from _size(runs, design)
     yield from _stopping(runs, design)
     yield from follow_up_tables(runs, design)
-    yield from list(enrichment_part(subject))[1:]
 
 
 def upper_bound(found: Estimate) -> str:
