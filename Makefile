@@ -9,7 +9,7 @@ demo: .venv/.installed
 	  --trials 500 --seed 1 --out runs/demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

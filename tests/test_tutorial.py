@@ -55,4 +55,4 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
         assert "study-1-wider-prior minus the main design" in prior
     calibrated = (tmp_path / "posterior.html").read_text(encoding="utf-8")
     assert "The design study-1-posterior-rule-tuned has" in calibrated
-    assert "Confirmation on fresh trials" in calibrated
+    assert "Confirmation of the one-sided type I error on fresh trials" in calibrated
