@@ -142,7 +142,7 @@ def at_level(design: Design, alpha: float, taken: Collection[str]) -> Design:
         "description": f"The design {design.name} at a one-sided {wording.exact(alpha)}.",
         "efficacy.alpha": alpha,
     }
-    if not isinstance(efficacy.spending, str):
+    if isinstance(efficacy.spending, tuple):
         values["efficacy.spending"] = [alpha * (s / efficacy.alpha) for s in efficacy.spending]
     return with_values(design, values)
 

@@ -69,7 +69,7 @@ def _type_i_error(subject: Subject, runs: Runs) -> Blocks:
         yield from missing(
             "the type I error, since these results have no null scenario",
             adding_command(subject, subject.design_files[design.name], file),
-            spec_files.spec_listing(null, file),
+            *spec_files.bundled(null, file),
         )
         return
     header = ["Null scenario", "Trials", "Type I error", "95% interval", "Upper 95% bound"]

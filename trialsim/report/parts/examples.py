@@ -67,7 +67,7 @@ def examples_part(subject: Subject) -> Blocks:
     told = False
     for scenario, trial, kind in chosen:
         rules: dict[int, Facts] = {}
-        figures = []
+        figures: list[Figure] = []
         try:
             if design.markers.predictive_names:
                 rules, figures = _replayed(runs, design, scenario, trial)

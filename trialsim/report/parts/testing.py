@@ -1,7 +1,6 @@
 """A design's test in plain sentences, and its planned boundaries."""
 
 import math
-from itertools import accumulate
 
 from scipy.special import ndtr
 
@@ -60,7 +59,7 @@ def boundaries_table(design: Design) -> Table:
     boundaries = planned_boundaries(design) or [math.nan] * len(looks)
     due = [alpha_due(design, look, fractions[look]) for look in looks]
     # A look that spends nothing leaves the total as it was.
-    spent = accumulate(due, lambda before, now: now or before)
+    spent = [next(filter(None, reversed(due[: look + 1])), 0.0) for look in looks]
     boundaries = [boundary if math.isfinite(boundary) else math.nan for boundary in boundaries]
     columns = (
         [str(look + 1) for look in looks],
