@@ -93,3 +93,21 @@ def test_counted_draws_that_all_pass_are_trusted_only_far_out(distance, noisy):
     delta = AverageBenefit(Counted(values), values[None])
     assert delta.prob_above(0) == 1
     assert (score_error(posterior, delta, 0, 0) > 1) == noisy
+
+
+@pytest.mark.parametrize("outcome", ["binary", "survival"])
+def test_a_counted_subspace_just_short_of_its_threshold_is_refitted_with_no_interaction(outcome):
+    changes = {"outcome": outcome, "analysis": {"prior": {"lambda_1": 1e-6}}, "looks": [100]}
+    truth = scenario(effect=0)
+    if outcome == "survival":
+        changes |= {"accrual": {"rate": 20, "max_patients": 100}, "looks": [{"events": 60}]}
+        truth = scenario(effect=0, hazard={"median": 6})
+    plan = one_marker("anchored", **changes)
+    short = Simulator(with_values(plan, {"analysis.mcmc.long_iter": 0}), truth)
+    regions = [short.run(1, index).looks[0].decision.region for index in range(60)]
+    # Below the threshold there is no Delta, so only the subspace can call for the refit.
+    near = [
+        at for at, each in enumerate(regions) if 0.64 < each.probability(np.zeros((1, 1))) < 0.7
+    ]
+    assert near
+    assert SHORT not in lengths(Simulator(plan, truth).run(1, index).looks[0] for index in near)

@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import AverageBenefit
 from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.continuous import Continuous
-from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
+from trialsim.methods.fkbma.definition import Model, as_kernel_array, check_size
 from trialsim.methods.fkbma.kernels.structs import OUT, Draws
 from trialsim.methods.fkbma.likelihood import AnchoredRegression
 from trialsim.methods.fkbma.nonlinear import Nonlinear

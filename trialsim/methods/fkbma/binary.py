@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from trialsim.methods.fkbma.definition import Observations, as_kernel_array
+from trialsim.methods.base import Observations
+from trialsim.methods.fkbma.definition import as_kernel_array
 from trialsim.methods.fkbma.kernels.structs import Patients
 from trialsim.methods.fkbma.likelihood import Likelihood
 

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from trialsim.errors import InputError
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import Distribution, NormalMixture
 from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.buffers import chain_share, new_chain, new_draws, new_memo, new_work
-from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array
+from trialsim.methods.fkbma.definition import Model, as_kernel_array
 from trialsim.methods.fkbma.kernels.gaussian import run_gaussian_chain
 from trialsim.methods.fkbma.kernels.splines import cross_products
 from trialsim.methods.fkbma.kernels.structs import Draws, Quadratic, Scales, Schedule, Work

@@ -9,7 +9,6 @@ import numpy as np
 from trialsim import limits
 from trialsim.errors import InputError
 from trialsim.families import family_named
-from trialsim.methods.base import Observations as Observations
 from trialsim.spec.analysis import Prior
 from trialsim.spec.markers import DIRECTIONS
 

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import Distribution
 from trialsim.methods.fkbma.basis import Basis
-from trialsim.methods.fkbma.definition import Model, Observations
+from trialsim.methods.fkbma.definition import Model
 from trialsim.methods.fkbma.kernels.structs import Draws, Patients, Quadratic
 from trialsim.methods.fkbma.space import model_space
 

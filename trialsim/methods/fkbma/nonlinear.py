@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import (
     NODES,
     CorrectedMixture,
@@ -15,7 +16,7 @@ from trialsim.methods.fkbma.average import (
 from trialsim.methods.fkbma.basis import Basis
 from trialsim.methods.fkbma.binary import Logistic
 from trialsim.methods.fkbma.buffers import chain_share, new_chain, new_draws, new_memo, new_work
-from trialsim.methods.fkbma.definition import Model, Observations, check_columns
+from trialsim.methods.fkbma.definition import Model, check_columns
 from trialsim.methods.fkbma.kernels.glm import excess_along_contrast, run_glm_chain
 from trialsim.methods.fkbma.kernels.structs import (
     Correction,

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import expit, gammaincinv, ndtr
 
-from trialsim.methods.fkbma.definition import Observations, as_kernel_array
+from trialsim.methods.base import Observations
+from trialsim.methods.fkbma.definition import as_kernel_array
 from trialsim.methods.fkbma.kernels.likelihoods import log_likelihood
 from trialsim.methods.fkbma.kernels.structs import Levels, Patients
 from trialsim.methods.fkbma.likelihood import Likelihood

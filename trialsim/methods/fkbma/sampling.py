@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.anchored import AnchoredPosterior
 from trialsim.methods.fkbma.centred.posterior import CentredPosterior
-from trialsim.methods.fkbma.definition import Marker, Model, Observations
+from trialsim.methods.fkbma.definition import Marker, Model
 from trialsim.methods.fkbma.posterior import Posterior
 from trialsim.methods.jit import compile_lock
 from trialsim.spec.analysis import Chains, Prior

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trialsim.methods.fkbma.definition import Observations
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.kernels.structs import Patients
 from trialsim.methods.fkbma.likelihood import Likelihood
 

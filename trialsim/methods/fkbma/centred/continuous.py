@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import Distribution, normal_mixture
 from trialsim.methods.fkbma.centred.kernels.gaussian import least_squares, run_gaussian_chains
 from trialsim.methods.fkbma.centred.kernels.joint import contrast_lines
@@ -11,7 +12,7 @@ from trialsim.methods.fkbma.centred.kernels.structs import Draws, Work
 from trialsim.methods.fkbma.centred.prior import term_sizes
 from trialsim.methods.fkbma.centred.regression import Lengths, Regression
 from trialsim.methods.fkbma.centred.shapes import Shapes
-from trialsim.methods.fkbma.definition import Model, Observations
+from trialsim.methods.fkbma.definition import Model
 
 # With fewer degrees of freedom than this, the outcome's own variance stands in for the residual's.
 _FEWEST_RESIDUALS = 10

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import (
     NODES,
     CorrectedMixture,
@@ -18,7 +19,7 @@ from trialsim.methods.fkbma.centred.kernels.structs import Draws, Work
 from trialsim.methods.fkbma.centred.prior import term_sizes
 from trialsim.methods.fkbma.centred.regression import Lengths, Regression
 from trialsim.methods.fkbma.centred.shapes import Shapes
-from trialsim.methods.fkbma.definition import Model, Observations
+from trialsim.methods.fkbma.definition import Model
 from trialsim.methods.fkbma.nonlinear import LIKELIHOODS
 from trialsim.methods.fkbma.pilot import GOOD_ACCEPTANCE, expansion_point
 

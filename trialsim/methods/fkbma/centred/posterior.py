@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import AverageBenefit
 from trialsim.methods.fkbma.centred.continuous import Continuous
 from trialsim.methods.fkbma.centred.kernels.structs import BLOCK, Cuts, Draws
@@ -12,7 +13,7 @@ from trialsim.methods.fkbma.centred.nonlinear import Nonlinear
 from trialsim.methods.fkbma.centred.prior import model_space
 from trialsim.methods.fkbma.centred.regression import Regression
 from trialsim.methods.fkbma.centred.shapes import Shapes
-from trialsim.methods.fkbma.definition import Model, Observations, as_kernel_array, check_size
+from trialsim.methods.fkbma.definition import Model, as_kernel_array, check_size
 from trialsim.methods.fkbma.kernels.structs import OUT
 from trialsim.methods.fkbma.posterior import NO_SPREAD, Pair, Posterior
 from trialsim.methods.fkbma.region import SplineRegion

@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from trialsim.methods.base import Observations
 from trialsim.methods.fkbma.average import Distribution
 from trialsim.methods.fkbma.centred.kernels.features import fill_columns
 from trialsim.methods.fkbma.centred.kernels.structs import Blocks, Chain, Draws, Work
 from trialsim.methods.fkbma.centred.prior import model_space
 from trialsim.methods.fkbma.centred.shapes import Shapes
-from trialsim.methods.fkbma.definition import Model, Observations, check_columns
+from trialsim.methods.fkbma.definition import Model, check_columns
 from trialsim.methods.fkbma.kernels.structs import MOVE_NAMES, OUT, Maps
 
 Lengths = tuple[int, int, int, int]  # chains, warm-up, kept draws and thinning
