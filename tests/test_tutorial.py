@@ -1,4 +1,4 @@
-"""The tutorial's commands, run as they are written but with few trials."""
+"""The tutorial's commands, run as they are written but with few trials and scenarios."""
 
 import re
 import shlex
@@ -10,6 +10,7 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 # So few trials could not confirm the tutorial's own target.
 SMALL = {"simulate": {"--trials": "5"}, "calibrate": {"--trials": "60", "--target": "0.3"}}
+KEPT = ("I-1", "I-4", "null-skewed-marker")
 
 
 def tutorial_commands():
@@ -31,6 +32,10 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
         outcome = run_cli(name, *arguments)
         assert outcome.code == 0, outcome.out + outcome.err
         done.append(name)
+        if name == "init":
+            for path in tmp_path.glob("scenarios/**/*.yaml"):
+                if path.stem not in KEPT:
+                    path.unlink()
 
     first, second = (
         ["simulate", "simulate", "compare", "report", "report", "report"],

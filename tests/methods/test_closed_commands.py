@@ -46,7 +46,7 @@ def test_a_replayed_trial_decides_the_same_through_interim(
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
         assert "S<b>" not in page
         assert "keeps the population with the highest z" in page
-        assert "everyone, S<b>+ (S == 1) and high (X > 0.5)" in html.unescape(page)
+        assert "everyone, S<b>+ (S = 1) and high (X > 0.5)" in html.unescape(page)
 
     looks = trialsim.load_results("run").looks("closed")
     alone = (looks["kept:everyone"] + looks["kept:high"] == 0) & (looks["rejected:S<b>+"] == 1)

@@ -69,6 +69,6 @@ def test_the_report_says_how_each_truth_is_judged(results, tmp_path):
         "size drawn as normal (mean 0, sd 0.2)",
         "average log hazard ratio",
         "truncated above at 90",
-        "0.1 * (age > 80) on treatment",
+        "0.1 \N{MULTIPLICATION SIGN} (age > 80) on treatment",
     ):
         assert words in text
