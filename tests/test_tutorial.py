@@ -1,5 +1,6 @@
 """The tutorial's commands, run as they are written but with few trials and scenarios."""
 
+import html
 import re
 import shlex
 from pathlib import Path
@@ -45,7 +46,7 @@ def test_tutorial_goes_from_init_to_a_report_with_no_part_missing(
     assert (tmp_path / "runs/final/compare/power.png").is_file()
     assert (tmp_path / "runs/final/compare/subspace.png").is_file()
     assert (tmp_path / "report-docx-bundle/text.md").read_bytes() == Path("text.md").read_bytes()
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     word = "\n".join(paragraph.text for paragraph in docx.Document("report.docx").paragraphs)
     for text in (page, word):
         assert "The design study-1-confirmatory has" in text
